@@ -1,0 +1,108 @@
+"""The `picknet` program: dispatch to a command, and turn errors and skips into an exit status."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from picknet import __version__
+from picknet.console import stderr
+from picknet.errors import PicknetError, PicknetWarning, SkippedInputWarning, UsageError
+
+# Each names a module here that defines `command`: a function, or a Typer app of subcommands.
+COMMANDS = (
+    "demo",
+    "dataset",
+    "train",
+    "evaluate",
+    "export",
+    "models",
+    "pick",
+    "stream",
+    "associate",
+    "locate",
+    "catalog",
+    "network",
+)
+# Options that take several values after one flag, so that shell globs work: --waveforms a.mseed b.mseed
+_VARIADIC_OPTIONS = {"dataset": ("--catalog", "--waveforms", "--noise")}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"picknet {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Train, score and run neural seismic phase pickers, and locate what they pick.
+
+    Exit status: 0 done, 1 nothing could be done, 2 wrong usage, 3 done but some input was skipped.
+    """
+
+
+def _build_app(names: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    for name in names:
+        command = import_module(f"picknet.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _repeat_flags(arguments: Sequence[str], flags: Sequence[str]) -> list[str]:
+    """Rewrite `--flag a b` as `--flag a --flag b`, the only form that Typer reads."""
+    rewritten: list[str] = []
+    open_flag = None
+    for argument in arguments:
+        if argument.startswith("-"):
+            open_flag = argument if argument in flags else None
+        elif open_flag and rewritten[-1] != open_flag:
+            rewritten.append(open_flag)
+        rewritten.append(argument)
+    return rewritten
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    name = arguments[0] if arguments else ""
+    app = _build_app([name] if name in COMMANDS else COMMANDS)
+    try:
+        app(_repeat_flags(arguments, _VARIADIC_OPTIONS.get(name, ())), prog_name="picknet")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except PicknetError as error:
+        stderr.print(f"error: {error}")
+        return 2 if isinstance(error, UsageError) else 1
+    except OSError as error:
+        stderr.print(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 1
+    return 0
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line in this process and return its exit status."""
+    skip_count = 0
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        nonlocal skip_count
+        skipped = issubclass(category, SkippedInputWarning)
+        skip_count += skipped
+        stderr.print(f"{'skipped' if skipped else 'warning'}: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PicknetWarning)
+        warnings.showwarning = show
+        status = _dispatch(arguments)
+    return 3 if status == 0 and skip_count else status
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

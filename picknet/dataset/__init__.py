@@ -1,0 +1,1 @@
+"""Labelled records in SeisBench's layout."""

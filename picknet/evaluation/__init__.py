@@ -1,0 +1,1 @@
+"""Scores of pickers against labels."""

@@ -1,0 +1,87 @@
+"""Outputs appear under their final name whole, or not at all."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from picknet.errors import PicknetError
+
+
+def _hidden_sibling(path: Path, role: str) -> Path:
+    # The suffix stays last because many writers choose their format by it.
+    return path.with_name(f".{path.stem[:100]}.{role}-{uuid.uuid4().hex[:8]}{path.suffix}")
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def atomic_file(path: str | Path) -> Iterator[Path]:
+    """Yield a temporary path, which replaces `path` if the block ends without an error."""
+    path = Path(path)
+    if path.is_dir():
+        raise PicknetError(f"{path}: is a folder, and a file name is needed")
+    partial = _hidden_sibling(path, "partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            _flush(partial)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise PicknetError(f"{path}: cannot be written ({error.strerror or error})") from error
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic_file(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="")
+
+
+def check_replaceable(path: Path, *, marker: str, force: bool) -> None:
+    """Refuse a folder in use. Even `force` replaces only one of our own, known by a file matching `marker`."""
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return
+    if not (path.is_dir() and any(path.glob(marker))):
+        raise PicknetError(f"{path}: exists and holds no {marker}, so it is not replaced; choose another name")
+    if not force:
+        raise PicknetError(f"{path}: already exists; choose another name or pass --force")
+
+
+def replace_directory(finished: Path, path: Path) -> None:
+    """Move `finished` to `path`, deleting what was there only once the new folder is in place."""
+    earlier = _hidden_sibling(path, "replaced")
+    if path.exists():
+        path.rename(earlier)
+    try:
+        finished.rename(path)
+    except OSError:
+        if earlier.exists():
+            earlier.rename(path)
+        raise
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+@contextmanager
+def atomic_directory(path: str | Path, *, marker: str, force: bool = False) -> Iterator[Path]:
+    """Yield an empty folder, which becomes `path` if the block ends without an error."""
+    check_replaceable(Path(path), marker=marker, force=force)
+    target = Path(path).resolve()
+    partial = _hidden_sibling(target, "partial")
+    try:
+        partial.mkdir(parents=True)
+        yield partial
+        for file in partial.rglob("*"):
+            if file.is_file():
+                _flush(file)
+        replace_directory(partial, target)
+    except OSError as error:
+        raise PicknetError(f"{path}: cannot be written ({error.strerror or error})") from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

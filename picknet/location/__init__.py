@@ -1,0 +1,1 @@
+"""Travel times, locators, association and network analysis."""

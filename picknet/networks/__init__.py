@@ -1,0 +1,1 @@
+"""Torch modules, one file each: tensors in, tensors out."""

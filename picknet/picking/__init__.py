@@ -1,0 +1,1 @@
+"""Pickers and the ways to run them. Nothing here imports torch."""

@@ -1,0 +1,10 @@
+"""Where the shipped models and recipes are, in a wheel or in a checkout."""
+
+from pathlib import Path
+from typing import Literal
+
+
+def shipped_folder(kind: Literal["models", "training"]) -> Path:
+    package = Path(__file__).parent
+    in_wheel = package / "_data" / kind
+    return in_wheel if in_wheel.is_dir() else package.parent / kind

@@ -1,0 +1,1 @@
+"""Gaps, components, resampling and filtering, shared by training, evaluation and stations."""

@@ -1,0 +1,1 @@
+"""Learning rules as Lightning modules, one file each."""
