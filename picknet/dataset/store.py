@@ -1,0 +1,137 @@
+"""A dataset in SeisBench's layout: its tables are held in memory, and its waveforms read on demand."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from obspy import UTCDateTime
+
+from picknet.dataset import tables
+from picknet.dataset.arrays import WaveformFile
+from picknet.dataset.layout import LABELS_FILE, METADATA_FILE, REJECTED_FILE, WAVEFORMS_FILE
+from picknet.dataset.record import SPLITS, Label, Record
+from picknet.errors import PicknetError, UsageError
+
+_RECORD_COLUMNS = (
+    "trace_name",
+    "trace_chunk",
+    "trace_component_order",
+    "trace_sampling_rate_hz",
+    "trace_channel",
+    "station_network_code",
+    "station_code",
+    "station_location_code",
+    "split",
+)
+
+
+class Dataset:
+    """Open one with `open_dataset`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.name = path.resolve().name
+        self._files = {chunk: WaveformFile(path.resolve() / f"waveforms{chunk}.hdf5") for chunk in _find_chunks(path)}
+        self.metadata = self._read_metadata()
+        """A row per record, under SeisBench's column names."""
+        self.rejected = tables.read_rejected(path / REJECTED_FILE)
+        """The catalogue's labels that could not be used: a picks table with `reason` and `split`."""
+        self._labels = tables.as_picks(self._read_labels(), self.metadata)
+        self._label_bounds = np.searchsorted(self._labels["record"], np.arange(len(self) + 1))
+        # Plain arrays, because indexing a DataFrame costs more than reading a record.
+        self._label_columns = [self._labels[column].to_numpy() for column in ("event_id", "phase", "sample")]
+        self._columns = {column: self.metadata[column].to_numpy() for column in _RECORD_COLUMNS}
+        self._start_ns = self.metadata["trace_start_time"].astype("int64").to_numpy()
+        self._starts_quiet = self._find_quiet_starts()
+
+    def __len__(self) -> int:
+        return len(self.metadata)
+
+    def __repr__(self) -> str:
+        return f"Dataset({str(self.path)!r}, {len(self)} records, {len(self._labels)} labels)"
+
+    def indices(self, split: str | None = None) -> NDArray[np.intp]:
+        """The records of `split`, or all of them."""
+        if split is None:
+            return np.arange(len(self))
+        if split not in SPLITS:
+            raise UsageError(f"'{split}' is not a split; choose from {', '.join(SPLITS)}")
+        return np.flatnonzero(self._columns["split"] == split)
+
+    def noise_indices(self, split: str | None = None) -> NDArray[np.intp]:
+        """The records of `split` that hold only noise."""
+        indices = self.indices(split)
+        return indices[((np.diff(self._label_bounds) == 0) & self._starts_quiet)[indices]]
+
+    def labels(self) -> pd.DataFrame:
+        """Every label, as a picks table with its `record` index, `split` and `sample`."""
+        return self._labels.copy()
+
+    def record(self, index: int) -> Record:
+        index = range(len(self))[index]
+        row = {column: values[index] for column, values in self._columns.items()}
+        own = slice(*self._label_bounds[index : index + 2])
+        labels = zip(*(values[own].tolist() for values in self._label_columns), strict=True)
+        return Record(
+            name=row["trace_name"],
+            source=self.name,
+            network=row["station_network_code"],
+            station=row["station_code"],
+            split=row["split"],
+            start=UTCDateTime(ns=int(self._start_ns[index])),
+            rate_hz=float(row["trace_sampling_rate_hz"]),
+            data=self._files[row["trace_chunk"]].read(row["trace_name"], row["trace_component_order"]),
+            labels=tuple(Label(*label) for label in labels),
+            location=row["station_location_code"],
+            instrument=row["trace_channel"][:2],
+            starts_quiet=bool(self._starts_quiet[index]),
+        )
+
+    def records(self, split: str | None = None) -> Iterator[Record]:
+        return (self.record(index) for index in self.indices(split))
+
+    def _read_metadata(self) -> pd.DataFrame:
+        chunks = [
+            tables.read_metadata(self.path / f"metadata{chunk}.csv", file.data_format).assign(trace_chunk=chunk)
+            for chunk, file in self._files.items()
+        ]
+        return tables.complete_metadata(pd.concat(chunks, ignore_index=True), self.path)
+
+    def _read_labels(self) -> pd.DataFrame:
+        if all(file.is_ours for file in self._files.values()):
+            return tables.read_labels(self.path / LABELS_FILE, self.metadata)
+        return tables.labels_in_columns(self.metadata)
+
+    def _find_quiet_starts(self) -> NDArray[np.bool_]:
+        if "trace_starts_quiet" in self.metadata:
+            return self.metadata["trace_starts_quiet"].to_numpy(bool)
+        # Elsewhere, a trace without picks is noise unless it is said to hold some event.
+        category = self.metadata["trace_category"]
+        kind = category.mask(category == "", self.metadata["source_type"]).str.lower()
+        noise = (kind == "noise") | ((kind == "") & (self.metadata["source_id"] == ""))
+        return noise.to_numpy(bool) | (np.diff(self._label_bounds) > 0)
+
+
+def _find_chunks(path: Path) -> list[str]:
+    if not path.is_dir():
+        raise PicknetError(f"{path}: no such dataset folder")
+    if (path / "chunks").is_file():
+        chunks = (path / "chunks").read_text(encoding="utf-8", errors="replace").split()
+        if chunks:
+            return chunks
+    if (path / METADATA_FILE).is_file():
+        return [""]
+    chunks = sorted(file.stem.removeprefix("metadata") for file in path.glob("metadata*.csv"))
+    if not chunks:
+        raise PicknetError(
+            f"{path}: not a dataset (it holds no {METADATA_FILE} and {WAVEFORMS_FILE}); "
+            "make one with `picknet dataset build`"
+        )
+    return chunks
+
+
+def open_dataset(path: str | Path | Dataset) -> Dataset:
+    """Open a dataset written by picknet or by SeisBench. No waveform is read until a record is asked for."""
+    return path if isinstance(path, Dataset) else Dataset(Path(path))
