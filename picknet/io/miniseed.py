@@ -1,0 +1,128 @@
+"""miniSEED 2 and 3, read a slab at a time so that neither a file's length nor damage in it matters."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from pymseed import MiniSEEDError, MS3Record, MS3TraceList, get_error_messages
+
+from picknet.errors import report_skip, warn
+from picknet.signal.piece import NS_PER_S, Codes, Piece
+
+_SLAB_BYTES = 2**20
+LONGEST_RECORD_BYTES = 2**16
+_RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
+_LARGEST_HIDDEN_DRIFT_NS = 200_000
+
+Span = tuple[Codes, int, int, float]
+"""A channel, its first sample's time and the time after its last in nanoseconds, and its rate in hertz."""
+
+
+def is_miniseed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _record_at(file.read(LONGEST_RECORD_BYTES), 0) is not None
+
+
+def slabs(path: Path) -> Iterator[tuple[int, bytes]]:
+    """The file in parts that each begin with a record, with their offsets."""
+    with path.open("rb") as file:
+        offset = 0
+        while buffer := file.read(_SLAB_BYTES + 2 * LONGEST_RECORD_BYTES):
+            length, _ = next(find_records(buffer, _SLAB_BYTES), (len(buffer), None))
+            yield offset, buffer[:length]
+            offset = file.seek(offset + length)
+
+
+def find_records(buffer: bytes, offset: int = 0) -> Iterator[tuple[int, MS3Record]]:
+    """Each whole record from `offset` on, with its own offset, passing over anything else."""
+    while match := _RECORD_START.search(buffer, offset):
+        record = _record_at(buffer, match.start())
+        if record is not None:
+            yield match.start(), record
+        offset = match.start() + (record.reclen if record is not None else 1)
+
+
+def spans(buffer: bytes, origin: object) -> list[Span]:
+    """What a slab holds, from its headers."""
+    try:
+        with MS3TraceList.from_buffer(buffer) as traces:
+            found = [_span(trace.sourceid, segment) for trace in traces for segment in trace if _is_series(segment)]
+        if _ends_with_record(buffer):
+            return found
+    except MiniSEEDError:
+        pass
+    records = [record for _, record in find_records(buffer)]
+    if lost := len(buffer) - sum(record.reclen for record in records):
+        report_skip(origin, f"{lost} bytes are truncated or damaged; the rest of the file is used")
+    return [_span(record.sourceid, record) for record in records if _is_series(record)]
+
+
+def decode(buffer: bytes, origin: object, station: tuple[str, str] | None = None) -> list[Piece]:
+    """The samples in a slab, optionally only those of one (network, station)."""
+    plain = station is not None and "".join(station).isalnum()
+    pattern = f"FDSN:{station[0]}_{station[1]}_*" if station and plain else None
+    try:
+        pieces = _decode_merged(buffer, origin, pattern)
+    except MiniSEEDError:
+        pieces = None
+    if pieces is None:
+        pieces = [piece for _, record in find_records(buffer) if (piece := decode_record(record, origin))]
+    return [piece for piece in pieces if station in (None, piece.codes[:2])]
+
+
+def decode_record(record: MS3Record, origin: object) -> Piece | None:
+    """None for a record with no samples, such as a log, and for a damaged one, which is reported."""
+    if not _is_series(record):
+        return None
+    codes = _codes(record.sourceid)
+    try:
+        record.unpack_data()
+    except MiniSEEDError:
+        report_skip(origin, f"records of {codes} cannot be decoded; the others are used")
+        return None
+    if record.sampletype == "t":
+        return None
+    return Piece(codes, record.starttime, record.samprate, np.array(record.np_datasamples))
+
+
+def _decode_merged(buffer: bytes, origin: object, pattern: str | None) -> list[Piece] | None:
+    """None where merging records would hide that the clock drifts against the stated rate."""
+    pieces = []
+    with MS3TraceList.from_buffer(buffer, unpack_data=True, sourceid=pattern) as traces:
+        if any("integrity" in message for message in get_error_messages()):
+            warn(f"{origin}: compressed samples fail their integrity check, and may be damaged")
+        for trace in traces:
+            for segment in trace:
+                if _is_series(segment) and segment.sampletype != "t":
+                    codes, start_ns, end_ns, rate_hz = _span(trace.sourceid, segment)
+                    pieces.append(Piece(codes, start_ns, rate_hz, segment.take_np_datasamples()))
+                    if abs(pieces[-1].end_ns - end_ns) > _LARGEST_HIDDEN_DRIFT_NS:
+                        return None
+    return pieces
+
+
+def _record_at(buffer: bytes, offset: int) -> MS3Record | None:
+    try:
+        return MS3Record.parse(memoryview(buffer)[offset:])
+    except MiniSEEDError:
+        return None
+
+
+def _ends_with_record(buffer: bytes) -> bool:
+    first = _record_at(buffer, 0)
+    tail = max(len(buffer) - 2 * first.reclen, 0) if first is not None else 0
+    return any(offset + record.reclen == len(buffer) for offset, record in find_records(buffer, tail))
+
+
+def _is_series(series: MS3Record) -> bool:
+    return series.samprate > 0 and series.samplecnt > 0
+
+
+def _span(source_id: str, series: MS3Record) -> Span:
+    return _codes(source_id), series.starttime, series.endtime + round(NS_PER_S / series.samprate), series.samprate
+
+
+def _codes(source_id: str) -> Codes:
+    network, station, location, *channel = [*source_id.removeprefix("FDSN:").split("_"), "", ""]
+    return Codes(network, station, location, "".join(channel))

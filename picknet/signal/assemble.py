@@ -1,0 +1,85 @@
+"""From a messy Stream to one array per station, for records short enough to hold whole."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from picknet.errors import PicknetError
+from picknet.signal.components import Instrument, check_vertical, find_instruments, group_by_station
+from picknet.signal.gaps import live_runs
+from picknet.signal.piece import NS_PER_S, Codes, Piece
+from picknet.signal.resample import resample
+
+if TYPE_CHECKING:
+    from obspy import Stream, UTCDateTime
+
+MOST_SAMPLES = 200_000_000
+_LARGEST_EXACT_FLOAT32 = 2**24
+
+
+@dataclass(frozen=True)
+class StationRecord:
+    network: str
+    station: str
+    location: str
+    channels: tuple[str, ...]
+    """The channel behind each row of `data`; "" where it is absent or dead."""
+    start: "UTCDateTime"
+    rate_hz: float
+    data: np.ndarray
+    """float32 (3, samples) in Z, N, E order. Gaps are NaN, and an absent or dead component is zero."""
+
+
+def assemble(stream: "Stream", *, vertical: str | None = None) -> list[StationRecord]:
+    """The preferred instrument of each station, at the rate of most of its data. Stations with none are left out."""
+    check_vertical(vertical)
+    records = []
+    for pieces in group_by_station(map(Piece.from_trace, stream)).values():
+        candidates = [_live(instrument) for instrument in find_instruments(pieces, vertical)]
+        candidates = [instrument for instrument in candidates if any(instrument.components)]
+        if candidates:
+            best = min(
+                candidates, key=lambda instrument: instrument.preference(tuple(map(bool, instrument.components)))
+            )
+            records.append(_record(best))
+    return records
+
+
+def _live(instrument: Instrument) -> Instrument:
+    z, n, e = ([run.piece for run in live_runs(pieces)] for pieces in instrument.components)
+    return Instrument((z, n, e), instrument.name)
+
+
+def _record(instrument: Instrument) -> StationRecord:
+    from obspy import UTCDateTime
+
+    pieces = [piece for component in instrument.components for piece in component]
+    longest = max(next(filter(None, instrument.components)), key=lambda piece: piece.end_ns - piece.start_ns)
+
+    def index(time_ns: int) -> int:
+        return round((time_ns - longest.start_ns) * longest.rate_hz / NS_PER_S)
+
+    first = min(index(piece.start_ns) for piece in pieces)
+    count = max(index(piece.end_ns) for piece in pieces) - first
+    _check_length(instrument.name, count)
+    data = np.zeros((3, count), dtype=np.float32)
+    for row, component in zip(data, instrument.components, strict=True):
+        if component:
+            row[:] = np.nan
+        for piece in component:
+            target = row[index(piece.start_ns) - first :]
+            values = resample(_without_large_offset(piece.samples), piece.rate_hz, longest.rate_hz)[: len(target)]
+            target[: len(values)] = values
+    channels = tuple(component[0].codes.channel if component else "" for component in instrument.components)
+    start = UTCDateTime(ns=longest.time_ns(first))
+    return StationRecord(*instrument.name[:3], channels, start, longest.rate_hz, data)
+
+
+def _check_length(name: Codes, count: int) -> None:
+    if count > MOST_SAMPLES:
+        raise PicknetError(f"{name}: {count} samples from first to last, and one record holds at most {MOST_SAMPLES}")
+
+
+def _without_large_offset(samples: np.ndarray) -> np.ndarray:
+    return samples - np.median(samples) if abs(float(samples[0])) > _LARGEST_EXACT_FLOAT32 else samples
