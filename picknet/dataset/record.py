@@ -49,6 +49,11 @@ class Record:
         return self.data.shape[1] / self.rate_hz
 
     @property
+    def components(self) -> str:
+        """The letters of those that are present."""
+        return "".join(letter for letter, row in zip(COMPONENTS, self.data, strict=True) if np.nan_to_num(row).any())
+
+    @property
     def is_noise(self) -> bool:
         return not self.labels and self.starts_quiet
 
@@ -64,6 +69,7 @@ class Record:
 
     def to_stream(self) -> Stream:
         """The components that are present, as copies, with gaps left as NaN."""
+        instrument = self.instrument or "HH"
         header = {
             "network": self.network,
             "station": self.station,
@@ -73,8 +79,7 @@ class Record:
         }
         return Stream(
             [
-                Trace(samples.copy(), {**header, "channel": (self.instrument or "HH") + component})
-                for component, samples in zip(COMPONENTS, self.data, strict=True)
-                if np.nan_to_num(samples).any()
+                Trace(self.data[COMPONENTS.index(letter)].copy(), {**header, "channel": instrument + letter})
+                for letter in self.components
             ]
         )

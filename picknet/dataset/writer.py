@@ -1,6 +1,6 @@
 """Write records into a new dataset folder, one at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import h5py
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from picknet.dataset import layout
+from picknet.dataset.quality import Quality
 from picknet.dataset.record import COMPONENTS, Record
 from picknet.io.atomic import atomic_directory
+from picknet.io.tables import write_table
+from picknet.signal.conditioning import true_runs
 
 
 class DatasetWriter:
@@ -32,16 +34,19 @@ class DatasetWriter:
         for key, value in data_format.items():
             file[f"data_format/{key}"] = value
 
-    def add(self, record: Record) -> None:
+    def add(self, record: Record, qualities: Sequence[Quality] = ()) -> None:
         """Store `record` under a name made here: users' codes could hold the `/` and `$` that HDF5 names reserve."""
         name = f"record{len(self._records):07d}"
-        # SeisBench's models cannot take NaN, so gaps are stored as zeros and listed apart.
+        # SeisBench's models cannot take NaN, so gaps are filled with the mean and listed apart.
         missing = ~np.isfinite(record.data)
-        self._file[f"data/{name}"] = np.where(missing, 0, record.data).astype(np.float32)
+        totals = np.where(missing, 0, record.data).sum(axis=1, keepdims=True, dtype=np.float64)
+        means = totals / np.maximum((~missing).sum(axis=1, keepdims=True), 1)
+        self._file[f"data/{name}"] = np.where(missing, means, record.data).astype(np.float32)
         if missing.any():
-            self._file[f"gaps/{name}"] = _runs(missing)
-        self._records.append({"trace_name": name, **_metadata_row(record)})
-        for label in record.labels:
+            self._file[f"gaps/{name}"] = [(row, *run) for row in range(3) for run in true_runs(missing[row])]
+        qualities = qualities or [Quality()] * len(record.labels)
+        self._records.append({"trace_name": name, **_metadata_row(record), **_quality_summary(qualities)})
+        for label, quality in zip(record.labels, qualities, strict=True):
             self._labels.append(
                 {
                     "event_id": label.event_id,
@@ -50,20 +55,27 @@ class DatasetWriter:
                     "phase": label.phase,
                     "time": str(record.start + label.sample / record.rate_hz),
                     "trace_name": name,
-                    "sample": label.sample,
+                    "sample": round(label.sample, 6),
+                    "snr_db": round(quality.snr_db, 1),
+                    "onset_offset_s": round(quality.onset_offset_s, 3),
+                    "flags": "; ".join(quality.flags),
                 }
             )
 
+    def __len__(self) -> int:
+        return len(self._records)
+
     def write_tables(self, folder: Path) -> None:
-        pd.DataFrame(self._records).to_csv(folder / layout.METADATA_FILE, index=False)
-        pd.DataFrame(self._labels, columns=layout.LABEL_COLUMNS).to_csv(folder / layout.LABELS_FILE, index=False)
-        self.rejected.to_csv(folder / layout.REJECTED_FILE, index=False)
+        write_table(pd.DataFrame(self._records), folder / layout.METADATA_FILE)
+        write_table(pd.DataFrame(self._labels, columns=layout.LABEL_COLUMNS), folder / layout.LABELS_FILE)
+        write_table(self.rejected[list(layout.REJECTED_COLUMNS)], folder / layout.REJECTED_FILE)
 
 
-def _runs(missing: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """A line of (row, first sample, stop sample) for each run of True."""
-    rows, edges = np.nonzero(np.diff(missing, axis=1, prepend=False, append=False))
-    return np.column_stack([rows[::2], edges[::2], edges[1::2]])
+def _quality_summary(qualities: Sequence[Quality]) -> dict[str, Any]:
+    return {
+        "trace_snr_db": round(qualities[0].snr_db, 1) if qualities else np.nan,
+        "trace_flags": "; ".join(sorted({flag for quality in qualities for flag in quality.flags})),
+    }
 
 
 def _metadata_row(record: Record) -> dict[str, Any]:
@@ -82,6 +94,7 @@ def _metadata_row(record: Record) -> dict[str, Any]:
         "trace_start_time": str(record.start),
         "trace_sampling_rate_hz": record.rate_hz,
         "trace_npts": record.data.shape[1],
+        "trace_components": record.components,
         "trace_completeness": round(float(np.isfinite(record.data).mean()), 4),
         "trace_starts_quiet": record.starts_quiet,
         "trace_p_arrival_sample": arrivals.get("P", np.nan),

@@ -1,0 +1,110 @@
+"""picknet dataset build | info | windows"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from picknet.errors import UsageError, require_extra
+
+command = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build and inspect labelled datasets.")
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="A dataset in SeisBench's layout.")]
+_WAVEFORM_PATHS = "files, folders, globs or SDS archives"
+
+
+def _given(**options: object) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+@command.command()
+def build(
+    out: Annotated[Path, Option(metavar="DIR", help="The dataset folder to make.")],
+    catalog: Annotated[
+        list[str] | None, Option(metavar="FILE...", help="Picks: CSV, QuakeML, Nordic, NonLinLoc, hypoDD or SAC.")
+    ] = None,
+    waveforms: Annotated[list[str] | None, Option(metavar="PATH...", help=f"Waveforms: {_WAVEFORM_PATHS}.")] = None,
+    noise: Annotated[list[str] | None, Option(metavar="PATH...", help="Waveforms free of earthquakes.")] = None,
+    recipe: Annotated[Path | None, Option(metavar="FILE", help="A TOML file with the inputs and settings.")] = None,
+    split_by: Annotated[str | None, Option("--split-by", "--split", help="event (default), station or time.")] = None,
+    dev_fraction: Annotated[float | None, Option(help="Share of labels for dev (default 0.15).")] = None,
+    test_fraction: Annotated[float | None, Option(help="Share of labels for test (default 0.15).")] = None,
+    seed: Annotated[int | None, Option(help="Changes which events or stations go where (default 0).")] = None,
+    before_s: Annotated[float | None, Option(help="Seconds kept before the first label (default 60).")] = None,
+    after_s: Annotated[float | None, Option(help="Seconds kept after the last label (default 60).")] = None,
+    max_record_s: Annotated[float | None, Option(help="Longer stretches are cut (default 300).")] = None,
+    onset_tolerance_s: Annotated[
+        float | None, Option(help="Flag labels further than this from a clear onset (default 0.5).")
+    ] = None,
+    vertical: Annotated[str | None, Option(help="Which of channels named 1, 2 and 3 is the vertical.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace an existing dataset.")] = False,
+) -> None:
+    """Cut labelled records out of waveforms, and split them into train, dev and test."""
+    require_extra("train")
+    from picknet.dataset.build import build_dataset, build_from_recipe
+    from picknet.dataset.summary import describe_dataset
+
+    settings = _given(
+        split_by=split_by,
+        dev_fraction=dev_fraction,
+        test_fraction=test_fraction,
+        seed=seed,
+        before_s=before_s,
+        after_s=after_s,
+        max_record_s=max_record_s,
+        onset_tolerance_s=onset_tolerance_s,
+        vertical=vertical,
+    )
+    if recipe is None:
+        dataset = build_dataset(catalog or None, waveforms or (), out, noise=noise or (), force=force, **settings)
+    elif catalog or waveforms or noise:
+        raise UsageError("a recipe names its own inputs, so --recipe goes without --catalog, --waveforms and --noise")
+    else:
+        dataset = build_from_recipe(recipe, out, force=force, **settings)
+    print(describe_dataset(dataset))
+
+
+@command.command()
+def info(dataset: Folder) -> None:
+    """Count a dataset's records, labels, review flags and rejections."""
+    require_extra("train")
+    from picknet.dataset.summary import describe_dataset
+
+    print(describe_dataset(dataset))
+
+
+@command.command()
+def windows(
+    dataset: Folder,
+    out: Annotated[Path, Option(metavar="FILE.npz", help="The NumPy archive to write.")],
+    length_s: Annotated[float | None, Option(help="Length of a window (default 2).")] = None,
+    rate_hz: Annotated[float | None, Option(help="Sampling rate (default 60).")] = None,
+    phase: Annotated[str | None, Option(help="P (default), Pn or S.")] = None,
+    components: Annotated[str | None, Option(help="Z (default) or ZNE.")] = None,
+    highpass_hz: Annotated[float | None, Option(help="Corner of the high-pass filter (default 1).")] = None,
+    amplitude: Annotated[str | None, Option(help="signed (default), absolute or root.")] = None,
+    smoothing_s: Annotated[float | None, Option(help="Smooth the amplitude over this time (default 0).")] = None,
+    decimation: Annotated[int | None, Option(help="Keep one sample in this many, anti-aliased (default 1).")] = None,
+    normalisation: Annotated[str | None, Option(help="peak (default), rms or length.")] = None,
+    seed: Annotated[int | None, Option(help="Changes where noise windows are taken (default 0).")] = None,
+) -> None:
+    """Write short normalised windows: onsets aligned on the middle sample, and noise."""
+    require_extra("train")
+    from picknet.dataset.windows import write_windows
+
+    settings = _given(
+        length_s=length_s,
+        rate_hz=rate_hz,
+        phase=phase,
+        components=components,
+        highpass_hz=highpass_hz,
+        amplitude=amplitude,
+        smoothing_s=smoothing_s,
+        decimation=decimation,
+        normalisation=normalisation,
+        seed=seed,
+    )
+    table = write_windows(dataset, out, **settings)
+    onsets = int(table["label"].sum())
+    print(f"{out}: {onsets} onset windows and {len(table) - onsets} noise windows")

@@ -1,0 +1,89 @@
+"""What a dataset is built from, and how."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from picknet.dataset.record import SPLITS
+from picknet.errors import PicknetError, UsageError
+from picknet.settings import Settings, read_toml
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w+)")
+
+
+class BuildSettings(Settings):
+    split_by: Literal["event", "station", "time"] = "event"
+    dev_fraction: float = Field(default=0.15, ge=0, le=1)
+    test_fraction: float = Field(default=0.15, ge=0, le=1)
+    seed: int = 0
+    before_s: float = Field(default=60, ge=1, le=3600)
+    """How much is kept before a record's first label, where the waveforms have it."""
+    after_s: float = Field(default=60, ge=1, le=3600)
+    max_record_s: float = Field(default=300, ge=10, le=7200)
+    """Longer stretches are cut, though never between the P and S of one event."""
+    onset_tolerance_s: float = Field(default=0.5, gt=0)
+    """A label further than this from a clear onset is flagged for review."""
+    vertical: Literal["1", "2", "3"] | None = None
+    """Which is the vertical, where components are numbered 1, 2, 3."""
+
+    @field_validator("vertical", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        return str(value) if isinstance(value, int) else value
+
+    @model_validator(mode="after")
+    def _check_fractions(self) -> Self:
+        if self.dev_fraction + self.test_fraction > 1 + 1e-9:
+            raise ValueError("dev_fraction and test_fraction add up to more than 1")
+        return self
+
+    @property
+    def fractions(self) -> dict[str, float]:
+        """The share of each split that is to have any."""
+        shares = (1 - self.dev_fraction - self.test_fraction, self.dev_fraction, self.test_fraction)
+        return {split: share for split, share in zip(SPLITS, shares, strict=True) if share > 1e-9}
+
+
+class Recipe(BuildSettings):
+    catalog: tuple[str, ...] = ()
+    waveforms: tuple[str, ...] = ()
+    noise: tuple[str, ...] = ()
+
+    @field_validator("catalog", "waveforms", "noise", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
+
+
+def parse_options(options: Mapping[str, object]) -> BuildSettings:
+    """Settings given as arguments, whose faults are wrong usage."""
+    try:
+        return BuildSettings.parse(options, "dataset settings")
+    except PicknetError as error:
+        raise UsageError(str(error)) from None
+
+
+def read_recipe(path: str | Path) -> Recipe:
+    """Paths in a recipe are relative to the recipe, and may hold ~ and environment variables."""
+    path = Path(path)
+    recipe = Recipe.parse(read_toml(path), path)
+    inputs = {"catalog": recipe.catalog, "waveforms": recipe.waveforms, "noise": recipe.noise}
+    return recipe.model_copy(
+        update={key: tuple(_resolve(entry, path) for entry in entries) for key, entries in inputs.items()}
+    )
+
+
+def _resolve(entry: str, recipe: Path) -> str:
+    def value(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if name not in os.environ:
+            raise PicknetError(f"{recipe}: uses the environment variable {name}, which is not set")
+        return os.environ[name]
+
+    expanded = Path(_VARIABLE.sub(value, entry)).expanduser()
+    # A variable that holds a relative path means it from where the user stands, not from the recipe.
+    return str(expanded if entry.startswith("$") else recipe.parent / expanded)

@@ -1,0 +1,75 @@
+"""What a dataset holds, counted from its tables alone."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from picknet.dataset.layout import LABELS_FILE, REJECTED_FILE
+from picknet.dataset.record import SPLITS
+from picknet.dataset.store import Dataset, open_dataset
+
+
+@dataclass(frozen=True)
+class DatasetSummary:
+    path: Path
+    splits: pd.DataFrame
+    """A row per split and one for all: records, noise records, hours, events, stations, and labels per phase."""
+    rates_hz: dict[str, int]
+    components: dict[str, int]
+    snr_db: tuple[float, ...]
+    """The 10th, 50th and 90th percentile over labels; empty where the dataset does not say."""
+    flagged: dict[str, int]
+    rejected: dict[str, int]
+
+    def __str__(self) -> str:
+        snr = "median {1:.0f} dB; 80 % lie between {0:.0f} and {2:.0f}".format(*self.snr_db) if self.snr_db else ""
+        facts = {
+            "Records by rate": _listed(self.rates_hz),
+            "Records by components": _listed(self.components),
+            "Signal to noise": snr,
+            f"Labels to review (in {LABELS_FILE})": _listed(self.flagged),
+            f"Labels rejected (in {REJECTED_FILE})": _listed(self.rejected),
+        }
+        table = self.splits.to_string(float_format="{:.2f}".format, na_rep="?")
+        return "\n".join([str(self.path), table, *(f"{name}: {text}" for name, text in facts.items() if text)])
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} ({count})" for name, count in counts.items())
+
+
+def _counts(values: pd.Series) -> dict[str, int]:
+    return {str(name): int(count) for name, count in values.value_counts().items() if name != ""}
+
+
+def describe_dataset(dataset: str | Path | Dataset) -> DatasetSummary:
+    """Count a dataset's records, labels, flags and rejections. Print the result to read it."""
+    dataset = open_dataset(dataset)
+    labels, metadata = dataset.labels(), dataset.metadata
+    rows = {split or "all": _count_split(dataset, labels, split) for split in (*SPLITS, None)}
+    snr_db = pd.to_numeric(labels.get("snr_db", pd.Series()), errors="coerce").dropna()
+    return DatasetSummary(
+        path=dataset.path,
+        splits=pd.DataFrame.from_dict(rows, orient="index"),
+        rates_hz=_counts(metadata["trace_sampling_rate_hz"].map("{:g} Hz".format)),
+        components=_counts(metadata.get("trace_components", metadata["trace_component_order"])),
+        snr_db=tuple(np.percentile(snr_db, [10, 50, 90]).tolist()) if len(snr_db) else (),
+        flagged=_counts(labels["flags"]) if "flags" in labels else {},
+        rejected=_counts(dataset.rejected["reason"]),
+    )
+
+
+def _count_split(dataset: Dataset, labels: pd.DataFrame, split: str | None) -> dict[str, float]:
+    records = dataset.metadata.iloc[dataset.indices(split)]
+    own = labels if split is None else labels[labels["split"] == split]
+    samples = pd.to_numeric(records.get("trace_npts", np.nan), errors="coerce")
+    return {
+        "records": len(records),
+        "noise": len(dataset.noise_indices(split)),
+        "hours": (samples / records["trace_sampling_rate_hz"]).sum(skipna=False) / 3600,
+        "events": own["event_id"].nunique(),
+        "stations": len(records.drop_duplicates(["station_network_code", "station_code"])),
+        **{phase: int((own["phase"] == phase).sum()) for phase in sorted(labels["phase"].unique())},
+    }
