@@ -1,0 +1,30 @@
+"""Counterpropagation: a competitive Kohonen layer (`prototypes`) feeding a Grossberg layer (`responses`)."""
+
+from pydantic import Field, field_validator
+
+from picknet.networks.window import WindowSettings
+from picknet.networks.window_prototypes import PrototypeNetwork, PrototypeSettings
+
+
+class CounterpropSettings(PrototypeSettings):
+    window: WindowSettings = WindowSettings(normalisation="length")
+    units: int = Field(default=20, ge=1, le=4096)
+
+    @field_validator("window")
+    @classmethod
+    def _check_unit_length(cls, window: WindowSettings) -> WindowSettings:
+        if window.normalisation != "length":
+            raise ValueError('counterpropagation compares directions, so it needs normalisation = "length"')
+        return window
+
+
+class Counterprop(PrototypeNetwork):
+    """Windows and prototypes have length 1, so the nearest prototype is the one with the largest weighted sum."""
+
+    settings_type = CounterpropSettings
+
+    def __init__(self, settings: CounterpropSettings) -> None:
+        super().__init__(settings, settings.units)
+
+
+NETWORK = Counterprop

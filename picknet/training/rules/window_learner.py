@@ -1,0 +1,97 @@
+"""What the rules for window networks share: their patterns, their dev loss and their random numbers."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from picknet.dataset.window_patterns import Patterns, PatternSettings, draw_patterns
+from picknet.dataset.window_tape import Tape, load_tape
+from picknet.errors import PicknetError
+from picknet.networks.window_network import WindowNetwork
+from picknet.settings import Settings
+from picknet.training.learner import DEV_LOSS, Learner
+
+_EPOCH_STREAM, _FIXED_STREAM, _DEV_STREAM, _WEIGHT_STREAM = range(4)
+
+
+class WindowRuleSettings(Settings):
+    patterns: PatternSettings = PatternSettings()
+    batch_size: int | None = Field(default=None, ge=1)
+    """Left out, an epoch is one batch."""
+
+
+class WindowLearner(Learner):
+    network_type: ClassVar[type[WindowNetwork]]
+    settings: WindowRuleSettings
+    network: WindowNetwork
+    stage_number = 0
+    """A rule with several stages counts them here, so that each sees new windows."""
+
+    def __init__(self, network: WindowNetwork, *arguments: object, **options: object) -> None:
+        if not isinstance(network, self.network_type):
+            rule = type(self).__module__.rpartition(".")[2]
+            raise PicknetError(f"the rule '{rule}' cannot train the {type(network).__name__.lower()} model")
+        super().__init__(network, *arguments, **options)
+
+    @cached_property
+    def train_tape(self) -> Tape:
+        return self._load("train")
+
+    @cached_property
+    def fixed_patterns(self) -> Patterns:
+        """One draw from the training split, the same throughout a run."""
+        return self._draw(self.train_tape, "train", self._generator(_FIXED_STREAM))
+
+    @cached_property
+    def dev_patterns(self) -> Patterns:
+        return self._draw(self._load("dev"), "dev", self._generator(_DEV_STREAM))
+
+    def weight_generator(self) -> torch.Generator:
+        return torch.Generator().manual_seed(int(self._generator(_WEIGHT_STREAM, self.stage_number).integers(2**63)))
+
+    def train_dataloader(self) -> DataLoader:
+        generator = self._generator(_EPOCH_STREAM, self.stage_number, self.current_epoch)
+        if self.settings.patterns.redraw:
+            patterns = self._draw(self.train_tape, "train", generator)
+        else:
+            order = generator.permutation(len(self.fixed_patterns.targets))
+            patterns = Patterns(*(values[order] for values in self.fixed_patterns))
+        return DataLoader(patterns.batches(self.settings.batch_size), batch_size=None)
+
+    def val_dataloader(self) -> DataLoader:
+        return DataLoader([self.dev_patterns], batch_size=None)
+
+    def loss(self, patterns: Patterns) -> Tensor:
+        return (self.network(patterns.inputs) - patterns.targets).square().mean()
+
+    def validation_step(self, patterns: Patterns, _: int) -> None:
+        self.log(DEV_LOSS, self.loss(patterns), prog_bar=True, batch_size=len(patterns.targets))
+
+    def _generator(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *stream])
+
+    def _load(self, split: str) -> Tape:
+        limit = self.settings.patterns.max_records
+        return load_tape(self.datasets, split, self.network.window.settings, max_records=limit, seed=self.seed)
+
+    def _draw(self, tape: Tape, split: str, generator: np.random.Generator) -> Patterns:
+        window = self.network.window
+        where = f"the {split} split of {', '.join(dataset.name for dataset in self.datasets)}"
+        if not len(tape.onsets):
+            raise PicknetError(
+                f"{where} has no {window.settings.phase} label with signal on {window.settings.components}"
+            )
+        patterns = draw_patterns(tape, window, self.settings.patterns, generator)
+        if not (patterns.targets == 1).any():
+            raise PicknetError(
+                f"{where} has no {window.settings.phase} label with {window.layout.context_before_s:.1f} s of data "
+                f"before it and {window.layout.context_after_s:.1f} s after it"
+            )
+        if (patterns.targets == 1).all():
+            raise PicknetError(f"{where} has no noise to learn from; build the dataset with --noise or longer records")
+        return patterns
