@@ -14,10 +14,10 @@ AT_RECORD_EDGE = "at record edge"
 
 _HIGHPASS_HZ = 1.0
 _SNR_WINDOW_S = 2.0
-_SEARCH_S = 5.0
+_SEARCH_S, _LONE_S_SEARCH_S = 5.0, 1.0
 _EDGE_S = 0.5
 # An onset is a rise of this much, from the second before it to the moment after.
-_CLEAR_RISE_DB = 10.0
+_CLEAR_RISE_DB, _FAIR_RISE_DB = 10.0, 7.0
 _RISE_BEFORE_S, _RISE_AFTER_S = 1.0, 0.3
 _FEWEST_SAMPLES = 8
 
@@ -53,14 +53,17 @@ def _assess(record: Record, label: Label, power: NDArray[np.float64], tolerance_
     snr_db = _ratio_db(power[at : at + window], power[max(0, at - window) : at])
     if min(at, len(power) - at) < _EDGE_S * record.rate_hz:
         return Quality(snr_db, flags=(AT_RECORD_EDGE,))
-    candidates = _search_range(record, label)
+    # Nothing before the previous label is looked at, or the P would pass for the onset of an S close behind it.
+    previous = max((round(other.sample) for other in record.labels if other.sample < label.sample), default=0)
+    power, candidates, at = power[previous:], _search_range(record, label) - previous, at - previous
+    candidates = candidates[candidates >= 0]
     rises_db = _rises_db(power, candidates, record.rate_hz)
     if rises_db.max() < _CLEAR_RISE_DB:
         return Quality(snr_db, flags=() if snr_db >= 1 else (NO_VISIBLE_ONSET,))
     # A label on a fair rise of its own is right even if a later arrival is stronger.
     near_db = np.where(np.abs(candidates - at) <= max(1, tolerance_s * record.rate_hz / 2), rises_db, -np.inf)
-    best = candidates[(near_db if near_db.max() >= rises_db.max() / 2 else rises_db).argmax()]
-    offset_s = (_change_point(power, best, record.rate_hz) - label.sample) / record.rate_hz
+    best = candidates[(near_db if near_db.max() >= _FAIR_RISE_DB else rises_db).argmax()]
+    offset_s = (previous + _change_point(power, best, record.rate_hz) - label.sample) / record.rate_hz
     return Quality(snr_db, offset_s, (FAR_FROM_ONSET,) if abs(offset_s) > tolerance_s else ())
 
 
@@ -72,8 +75,11 @@ def _ratio_db(signal: NDArray[np.float64], noise: NDArray[np.float64]) -> float:
 def _search_range(record: Record, label: Label) -> NDArray[np.intp]:
     """The samples near `label` that are no nearer to another label."""
     reach = _SEARCH_S * record.rate_hz
+    # Before an S whose P has no label, the clearest onset would be that P.
+    has_p = any(other.family == "P" and other.event_id == label.event_id for other in record.labels)
+    reach_back = reach if has_p else _LONE_S_SEARCH_S * record.rate_hz
     halfway = [(other.sample + label.sample) / 2 for other in record.labels]
-    first = max([0, label.sample - reach, *(sample for sample in halfway if sample < label.sample)])
+    first = max([0, label.sample - reach_back, *(sample for sample in halfway if sample < label.sample)])
     last = min([record.data.shape[1] - 1, label.sample + reach, *(one for one in halfway if one > label.sample)])
     return np.arange(int(first), int(np.ceil(last)) + 1)
 
