@@ -39,6 +39,7 @@ class TravelTimes(ABC):
     depth_range_km: tuple[float, float] = (-np.inf, DEEPEST_SOURCE_KM)
     # How far from a network it makes sense to look for a source with this model.
     reach_km: float = 1500.0
+    is_global = False
 
     @abstractmethod
     def times_and_gradients(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
@@ -64,8 +65,6 @@ class TravelTimes(ABC):
 class RadialTravelTimes(TravelTimes):
     """A model that changes only with depth."""
 
-    geocentric = False
-
     @abstractmethod
     def rays(
         self, distance_km: ArrayLike, source_depth_km: ArrayLike, sensor_depth_km: ArrayLike, is_s: ArrayLike
@@ -73,7 +72,7 @@ class RadialTravelTimes(TravelTimes):
         """[3, ...]: the time in s, and its derivatives in s/km by distance and source depth. Arguments broadcast."""
 
     def _trace(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
-        path = paths(sources, sensors.positions, geocentric=self.geocentric)
+        path = paths(sources, sensors.positions, geocentric=self.is_global)
         return path, self.rays(path[0], sources[:, 2:], sensors.positions[:, 2], sensors.is_s)
 
     def times(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:

@@ -1,0 +1,115 @@
+"""The interface of every location method.
+
+To add a method, put a file in `methods/` that defines a subclass of `Locator` and names it `LOCATOR`. The file's
+name, with hyphens for underscores, is then a value of `--method`.
+"""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from obspy import Stream
+from pydantic import Field, model_validator
+
+from picknet.errors import PicknetError, UsageError
+from picknet.location import methods
+from picknet.location.observations import Observations
+from picknet.location.problem import Problem
+from picknet.location.traveltimes.base import TravelTimes
+from picknet.settings import Settings
+
+DEFAULT_METHOD = "robust"
+Waveforms = Stream | str | Path | Sequence[str | Path]
+
+
+class NotLocatableError(PicknetError):
+    """One event cannot be located. The message becomes its `reason`, and the other events go on."""
+
+
+class LocationSettings(Settings):
+    depth_km: float | None = None  # hold every event at this depth
+    min_depth_km: float | None = None  # left out: the highest station that picked, or sea level if that is higher
+    max_depth_km: float | None = None  # left out: the bottom of the model, at most 700 km
+    seed: int = Field(0, ge=0)
+    norm: float = Field(1.25, ge=1, le=2)  # vfsa: the p of the Lp misfit
+    iterations: int = Field(1000, ge=1, le=1_000_000)  # vfsa: steps of annealing
+    hybrid: bool = True  # vfsa: finish with BFGS
+    sampler: Literal["octree", "metropolis"] = "octree"  # edt, gaussian
+    samples: int = Field(4000, ge=500, le=1_000_000)  # edt, gaussian: evaluations of the density
+
+    @model_validator(mode="after")
+    def _check_depths(self) -> Self:
+        if self.depth_km is not None and (self.min_depth_km, self.max_depth_km) != (None, None):
+            raise ValueError("a fixed depth cannot be combined with a minimum or maximum depth")
+        if self.min_depth_km is not None and self.max_depth_km is not None and self.min_depth_km > self.max_depth_km:
+            raise ValueError("the minimum depth lies below the maximum depth")
+        return self
+
+
+@dataclass(frozen=True)
+class Solution:
+    source: np.ndarray  # latitude, longitude, depth_km
+    origin_s: float  # after the observations' reference time
+    covariance: np.ndarray  # 4 by 4: east, north and down in km, origin time in s
+    weights: np.ndarray  # of each observation in the fit, on any scale; zero if it was not used
+    flags: tuple[str, ...] = ()  # those that only the method can know
+    note: str = ""  # a sentence for the user, such as where a second solution lies
+    cloud: np.ndarray | None = None  # sources drawn from the probability density
+
+
+class Locator(ABC):
+    # The settings that this method reads, beside the depths and the seed. Any other is refused.
+    options: ClassVar[tuple[str, ...]] = ()
+    needs_waveforms: ClassVar[bool] = False
+
+    def __init__(
+        self, travel_times: TravelTimes, settings: LocationSettings | None = None, waveforms: Waveforms | None = None
+    ) -> None:
+        self.travel_times = travel_times
+        self.settings = settings or LocationSettings()
+        self.waveforms = waveforms
+        shallowest_km, deepest_km = travel_times.depth_range_km
+        for depth_km in (self.settings.depth_km, self.settings.min_depth_km, self.settings.max_depth_km):
+            if depth_km is not None and not shallowest_km <= depth_km <= deepest_km:
+                raise UsageError(
+                    f"a depth of {depth_km:g} km is outside the model's {shallowest_km:g} to {deepest_km:g} km"
+                )
+
+    @abstractmethod
+    def locate(self, observations: Observations) -> Solution:
+        """Raises NotLocatableError."""
+
+    def problem(self, observations: Observations) -> Problem:
+        """The event within the depths that the settings and the model allow, if it has picks enough."""
+        problem = bounded_problem(observations, self.travel_times, self.settings)
+        if observations.station_count < 3:
+            raise NotLocatableError(f"picks at only {observations.station_count} of the 3 stations needed")
+        if problem.spare_picks < 0:
+            raise NotLocatableError("only 3 of the 4 picks needed; 3 are enough with --depth or --method minimax")
+        return problem
+
+
+def bounded_problem(observations: Observations, travel_times: TravelTimes, settings: LocationSettings) -> Problem:
+    if settings.depth_km is not None:
+        return Problem(observations, travel_times, settings.depth_km, settings.depth_km)
+    shallowest_km, deepest_km = travel_times.depth_range_km
+    ground_km = max(observations.sensors.positions[:, 2].min(initial=0.0), shallowest_km)
+    bottom_km = deepest_km if settings.max_depth_km is None else settings.max_depth_km
+    top_km = ground_km if settings.min_depth_km is None else settings.min_depth_km
+    return Problem(observations, travel_times, min(top_km, bottom_km), bottom_km)
+
+
+def method_names() -> list[str]:
+    return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(methods.__path__))
+
+
+def locator_class(method: str) -> type[Locator]:
+    name = DEFAULT_METHOD if method == "default" else method
+    if name not in method_names():
+        raise UsageError(f"there is no method {method!r}; choose from {', '.join(method_names())}")
+    return import_module(f"{methods.__name__}.{name.replace('-', '_')}").LOCATOR

@@ -1,0 +1,94 @@
+"""How badly the origin times that the picks imply disagree."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from picknet.location.compiled import compiled
+
+# From squared residuals, in units of their uncertainties, to each one's cost and its weight (the cost's slope).
+Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+_OUTLIER_SIGMAS = 3.0
+
+
+def squares(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return squared, np.ones_like(squared)
+
+
+def soft_l1(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Convex, so safe far from the solution; an outlier still pulls, with a bounded force."""
+    root = np.sqrt(1 + squared)
+    return 2 * (root - 1), 1 / root
+
+
+def redescending(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares for ordinary residuals. The weight halves at three sigma and soon falls to nothing."""
+    relative = squared / _OUTLIER_SIGMAS**2
+    return _OUTLIER_SIGMAS**2 * np.arctan(relative), 1 / (1 + relative**2)
+
+
+def mean_origin(origins_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (origins_s * weights).sum(axis=-1) / weights.sum(axis=-1)
+
+
+def gaussian_log_density(origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
+    """Tarantola and Valette's density for each source, with the origin time integrated out."""
+    residuals_s = origins_s - mean_origin(origins_s, sigma_s**-2)[:, None]
+    return -0.5 * ((residuals_s / sigma_s) ** 2).sum(axis=1)
+
+
+@compiled
+def _fill_agreement(origins_s: np.ndarray, precision: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    for source in range(origins_s.shape[0]):
+        for a in range(origins_s.shape[1]):
+            for b in range(a):
+                exponent = (origins_s[source, a] - origins_s[source, b]) ** 2 * precision[a, b]
+                # Far out, a slow tail stands in for the exponential: it never underflows, and points uphill.
+                term = weight[a, b] * (math.exp(-exponent) if exponent < 20 else 4.122307e-8 / exponent)
+                out[source, a] += term
+                out[source, b] += term
+
+
+def pair_agreement(origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
+    """[sources, picks]: for each pick, the sum of its equal-differential-time terms with every other."""
+    precision = 1 / (sigma_s[:, None] ** 2 + sigma_s**2)
+    agreement = np.zeros(origins_s.shape)
+    _fill_agreement(np.ascontiguousarray(origins_s), precision, np.sqrt(precision), agreement)
+    return agreement
+
+
+def edt_log_density(origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
+    """Lomax's density: a sum over pairs of picks, so that an outlier spoils only its own pairs."""
+    return len(sigma_s) * np.log(pair_agreement(origins_s, sigma_s).sum(axis=1) / 2)
+
+
+@compiled
+def lp_misfit(origins_s: np.ndarray, sigma_s: np.ndarray, norm: float) -> tuple[float, float]:
+    """The mean of |residual / sigma|^p to the power 1/p for one source, and the origin time that makes it least."""
+    early, late = math.inf, -math.inf
+    for origin_s in origins_s:
+        early, late = min(early, origin_s), max(late, origin_s)
+    # The misfit is convex in the origin time, so its slope changes sign once.
+    while late - early > 1e-7 + 1e-12 * abs(late):
+        middle, slope = (early + late) / 2, 0.0
+        for pick in range(len(origins_s)):
+            residual = (origins_s[pick] - middle) / sigma_s[pick]
+            slope += math.copysign(abs(residual) ** (norm - 1), residual) / sigma_s[pick]
+        early, late = (middle, late) if slope > 0 else (early, middle)
+    total = 0.0
+    for pick in range(len(origins_s)):
+        total += abs((origins_s[pick] - early) / sigma_s[pick]) ** norm
+    return (total / len(origins_s)) ** (1 / norm), early
+
+
+def spread(origins_s: np.ndarray, sigma_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Chen's largest difference between two origin times for each source, and the time between those two.
+
+    A pair counts for less if its picks are less certain than the median pick.
+    """
+    allowance = (sigma_s[:, None] + sigma_s) / (2 * np.median(sigma_s))
+    gaps_s = ((origins_s[:, :, None] - origins_s[:, None, :]) / allowance).reshape(len(origins_s), -1)
+    rows, worst = np.arange(len(origins_s)), gaps_s.argmax(axis=1)
+    pair = np.column_stack(np.divmod(worst, len(sigma_s)))
+    return gaps_s[rows, worst], mean_origin(origins_s[rows[:, None], pair], 1 / sigma_s[pair])

@@ -1,0 +1,75 @@
+"""One event's picks as arrays: what every method starts from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from picknet.io.picks import phase_family
+from picknet.io.stations import match_stations, read_stations
+from picknet.location.corrections import pick_delays_s
+from picknet.location.traveltimes.base import Sensors
+
+# For picks that state no uncertainty.
+ASSUMED_UNCERTAINTY_S = {"P": 0.1, "S": 0.15}
+_SMALLEST_UNCERTAINTY_S = 1e-4
+
+
+@dataclass(frozen=True)
+class Observations:
+    """First arrivals in order of time, with at most one P and one S at a station."""
+
+    reference: pd.Timestamp
+    time_s: np.ndarray  # after `reference`, less any station correction
+    sigma_s: np.ndarray
+    is_stated: np.ndarray  # whether the pick gave its own uncertainty
+    sensors: Sensors
+    station: np.ndarray  # "NET.STA"
+    rows: np.ndarray  # positions in the table of `prepare_picks`
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, which: np.ndarray | slice) -> "Observations":
+        names = ("time_s", "sigma_s", "is_stated", "sensors", "station", "rows")
+        return replace(self, **{name: getattr(self, name)[which] for name in names})
+
+    @property
+    def station_count(self) -> int:
+        return len(set(self.station))
+
+    def first_arrivals(self) -> "Observations":
+        """Only the earliest P and the earliest S of each station: a Pg behind a Pn is not modelled."""
+        earliest: dict[tuple[str, bool], int] = {}
+        for index, key in enumerate(zip(self.station, self.sensors.is_s, strict=True)):
+            earliest.setdefault(key, index)
+        return self[np.fromiter(earliest.values(), int)]
+
+
+def prepare_picks(picks: pd.DataFrame, stations: object, corrections: str | Path | pd.DataFrame | None) -> pd.DataFrame:
+    """The P and S picks at known stations, with their sensors' positions, `is_s` and `correction_s`."""
+    families = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
+    direct = picks.assign(is_s=families == "S")[families.notna()]
+    matched = match_stations(direct, read_stations(stations))
+    return matched.assign(correction_s=pick_delays_s(matched, corrections))
+
+
+def observations_by_event(prepared: pd.DataFrame) -> Iterator[tuple[str, Observations]]:
+    """Each event of a table from `prepare_picks`, in the order in which the table first names them."""
+    is_s = prepared["is_s"].to_numpy(bool)
+    stated_s = prepared["uncertainty_s"].to_numpy(float)
+    is_stated = np.isfinite(stated_s) & (stated_s > 0)
+    assumed_s = np.where(is_s, ASSUMED_UNCERTAINTY_S["S"], ASSUMED_UNCERTAINTY_S["P"])
+    sigma_s = np.where(is_stated, np.maximum(stated_s, _SMALLEST_UNCERTAINTY_S), assumed_s)
+    time_ns = prepared["time"].to_numpy("datetime64[ns]").astype(np.int64)
+    correction_s = prepared["correction_s"].to_numpy(float)
+    sensors = Sensors.from_table(prepared, is_s)
+    station = (prepared["network"] + "." + prepared["station"]).to_numpy(object)
+    for event_id, members in prepared.groupby("event_id", sort=False).indices.items():
+        rows = members[np.lexsort((station[members], time_ns[members]))]
+        start_ns = time_ns[rows[0]]
+        time_s = (time_ns[rows] - start_ns) / 1e9 - correction_s[rows]
+        arrays = time_s, sigma_s[rows], is_stated[rows], sensors[rows], station[rows], rows
+        yield str(event_id), Observations(pd.Timestamp(start_ns, tz="UTC"), *arrays).first_arrivals()
