@@ -1,0 +1,65 @@
+"""Picks laid on the reference's records: `record`, `phase` (P or S), `offset_s`, `probability`, `uncertainty_s`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from picknet.evaluation.reference import Reference
+from picknet.io.picks import phase_family
+from picknet.picking.picker import Picker
+
+_TYPES = {"record": int, "phase": str, "offset_s": float, "probability": float, "uncertainty_s": float}
+
+
+def scan_records(picker: Picker, reference: Reference) -> pd.DataFrame:
+    """Run the picker over each record, exactly as `picknet pick` would."""
+    return gather(
+        [record_columns(picker.pick(record.to_stream()), number, record.start.ns) for number, record in reference]
+    )
+
+
+def record_columns(picks: pd.DataFrame, number: int, start_ns: int) -> dict[str, np.ndarray]:
+    return {
+        "record": np.full(len(picks), number),
+        "phase": picks["phase"].to_numpy(object),
+        "offset_s": (times_ns(picks) - start_ns) / 1e9,
+        "probability": picks["probability"].to_numpy(float),
+        "uncertainty_s": picks["uncertainty_s"].to_numpy(float),
+    }
+
+
+def times_ns(picks: pd.DataFrame) -> np.ndarray:
+    return picks["time"].to_numpy("datetime64[ns]").astype("int64")
+
+
+def gather(pieces: list[dict[str, np.ndarray]]) -> pd.DataFrame:
+    picks = pd.DataFrame({name: np.concatenate([[], *(piece[name] for piece in pieces)]) for name in _TYPES})
+    picks["phase"] = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
+    return picks.dropna(subset="phase").astype(_TYPES).reset_index(drop=True)
+
+
+def family_thresholds(picker: Picker) -> dict[str, float]:
+    """The picker's thresholds under the names that are scored: a Pn picker's is its P threshold."""
+    families = {phase_family(name): value for name, value in picker.spec.thresholds.items()}
+    return {str(family): value for family, value in families.items() if family}
+
+
+def at_thresholds(picker: Picker, thresholds: Mapping[str, float]) -> Picker:
+    """The picker with these thresholds for P and S, whatever it calls those phases."""
+    own = picker.spec.thresholds
+    return picker.with_thresholds({name: thresholds.get(phase_family(name) or name, own[name]) for name in own})
+
+
+def lowered(picker: Picker, floor: float) -> Picker:
+    return picker.with_thresholds({name: min(value, floor) for name, value in picker.spec.thresholds.items()})
+
+
+def reaching(picks: pd.DataFrame, thresholds: Mapping[str, float]) -> pd.DataFrame:
+    return picks[picks["probability"] >= picks["phase"].map(thresholds).astype(float)]
+
+
+def in_noise(picks: pd.DataFrame, reference: Reference) -> pd.DataFrame:
+    """The picks that are false for certain."""
+    bounds_s = reference.records[["noise_start_s", "noise_end_s"]].to_numpy()[picks["record"].to_numpy()]
+    return picks[(picks["offset_s"] >= bounds_s[:, 0]) & (picks["offset_s"] < bounds_s[:, 1])]
