@@ -1,0 +1,1 @@
+"""A simulated network, and a tour of the whole chain on it."""
