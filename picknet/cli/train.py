@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.errors import require_extra
+
+
+def command(
+    datasets: Annotated[list[Path], typer.Argument(metavar="DATASET...", help="Datasets with train and dev splits.")],
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")],
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="mlp, kohonen, counterprop, rbf or unet.")] = None,
+    recipe: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A TOML recipe, or a shipped one's name, such as mlp-pruned.")
+    ] = None,
+    start_from: Annotated[
+        str | None, typer.Option("--from", metavar="MODEL", help="Fine-tune this shipped model or run.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change one setting of the recipe: --set trainer.devices=2."),
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run that was cut short.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing run, once the new one is done.")] = False,
+) -> None:
+    """Train a picker on labelled datasets, or fine-tune one."""
+    require_extra("train")
+    from picknet.training.finish import summary
+    from picknet.training.recipe import parse_overrides
+    from picknet.training.train import train
+
+    overrides = parse_overrides(assignments or ())
+    run = train(
+        datasets, model, out, recipe=recipe, overrides=overrides, start_from=start_from, resume=resume, force=force
+    )
+    print(summary(run))

@@ -1,0 +1,150 @@
+"""Random changes that make one recording look like another site, sensor or path, and leave its onsets in place.
+
+Each takes conditioned (3, samples) data in Z, N, E order, with no NaN, and returns a new array.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.random import Generator
+from scipy import fft, signal
+
+from picknet.signal.resample import resample
+
+
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())
+
+
+def rms(data: np.ndarray) -> float:
+    return float(np.linalg.norm(data.astype(np.float64)) / data.size**0.5) if data.size else 0.0
+
+
+def present_components(data: np.ndarray) -> np.ndarray:
+    return (data != 0).any(axis=1, keepdims=True)
+
+
+def reorient(data: np.ndarray, rng: Generator) -> np.ndarray:
+    """Turn the horizontals, flip polarities, and change the site's horizontal amplification."""
+    mixing = np.diag(np.sign(rng.random(3) - 0.5))
+    if present_components(data)[1:].all():
+        angle = rng.uniform(0, 2 * np.pi)
+        mixing[1:, 1:] = mixing[1:, 1:] @ [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+    elif rng.random() < 0.5:
+        mixing = mixing[[0, 2, 1]]
+    mixing[1:] *= np.exp(rng.normal(0, 0.3) + rng.normal(0, 0.1, (2, 1)))
+    return mixing.astype(np.float32) @ data
+
+
+def drop_components(data: np.ndarray, rng: Generator, vertical_only_share: float) -> np.ndarray:
+    draw = rng.random()
+    if draw < vertical_only_share:
+        dropped = [1, 2]
+    elif draw < vertical_only_share + 0.04:
+        dropped = [rng.integers(3)]
+    else:
+        return data
+    kept = data.copy()
+    kept[dropped] = 0
+    return kept if kept.any() else data
+
+
+@lru_cache(maxsize=1)
+def _responses() -> list[np.ndarray]:
+    """Causal responses, with corners as shares of the Nyquist frequency."""
+    geophones = [signal.butter(order, f, "high", output="sos") for f in (0.03, 0.05, 0.09, 0.15) for order in (1, 2)]
+    attenuation = [signal.butter(order, f, output="sos") for f in (0.12, 0.2, 0.35, 0.6) for order in (1, 2, 4)]
+    accelerometers = [np.array([[1.0, -0.98, 0, 1, 0, 0]])] * 3
+    soft_sites = [np.array([[1.0, 0, 0, 1, -0.85, 0]])] * 2
+    resonances = []
+    for centre in np.geomspace(0.04, 0.5, 10):
+        numerator, denominator = signal.iirpeak(centre, 4.0)
+        resonances.append(np.concatenate([denominator + 3 * numerator, denominator])[None])
+    return geophones + attenuation + accelerometers + soft_sites + resonances
+
+
+def change_response(data: np.ndarray, rng: Generator) -> np.ndarray:
+    responses = _responses()
+    return signal.sosfilt(responses[rng.integers(len(responses))].astype(np.float32), data)
+
+
+def lower_rate(data: np.ndarray, rng: Generator) -> np.ndarray:
+    """As if recorded at a fifth to a half of the rate: 20, 40 or 50 Hz for a 100 Hz model."""
+    share = rng.choice([0.2, 0.4, 0.5, 0.5])
+    padded = np.pad(data, ((0, 0), (0, 5)))
+    return resample(resample(padded, 1.0, share), share, 1.0)[:, : data.shape[1]]
+
+
+def scatter(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
+    """Make onsets emergent, as a long path does, by following each with a swelling train of echoes."""
+    rise_samples = log_uniform(rng, 0.08, 0.8) * rate_hz
+    lag = np.arange(int(6 * rise_samples)) / rise_samples
+    echoes = rng.standard_normal((3, len(lag))) * np.sqrt(lag) * np.exp(-lag)
+    echoes /= np.linalg.norm(echoes, axis=1, keepdims=True)
+    echoes[:, 0] = log_uniform(rng, 0.1, 0.7)
+    blurred = signal.fftconvolve(data, echoes.astype(np.float32), axes=1)[:, : data.shape[1]]
+    return blurred * present_components(data)
+
+
+def prolong(data: np.ndarray, start: int, stop: int, extra: int, hop: int, rng: Generator) -> np.ndarray:
+    """Spread data[start:stop] over `extra` more samples and keep its spectrum, by overlapping short grains.
+
+    What follows moves later by `extra`. The stretch, and `extra` plus the stretch, are multiples of `hop`.
+    """
+    result = np.concatenate([data[:, :stop], np.zeros((3, extra), data.dtype), data[:, stop:]], axis=1)
+    fade = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
+    result[:, start : start + hop] *= fade[hop:]
+    result[:, start + hop : stop + extra] = 0
+    result[:, stop + extra - hop : stop + extra] += data[:, stop - hop : stop] * fade[:hop]
+    places = np.arange(start, stop + extra - 2 * hop + 1, hop)
+    origins = np.linspace(start, stop - 2 * hop, len(places)) + rng.uniform(-hop, hop, len(places))
+    for place, origin in zip(places, np.clip(origins, start, stop - 2 * hop).astype(int), strict=True):
+        result[:, place : place + 2 * hop] += data[:, origin : origin + 2 * hop] * fade * rng.choice([-1, 1])
+    return result
+
+
+def coloured_noise(samples: int, rng: Generator) -> np.ndarray:
+    """Gaussian noise of unit RMS with a random smooth spectrum, sometimes with a machine's spectral line."""
+    length = fft.next_fast_len(samples, real=True)
+    frequency = np.linspace(1e-4, 1, length // 2 + 1)
+    knots = np.log(np.geomspace(0.02, 1, 7))
+    shape = np.exp(np.interp(np.log(frequency), knots, np.cumsum(rng.normal(-0.25, 0.6, 7))))
+    shape *= frequency**2 / (frequency**2 + 0.02**2)
+    if rng.random() < 0.3:
+        centre = log_uniform(rng, 0.04, 0.9)
+        shape *= 1 + log_uniform(rng, 3, 30) / (1 + ((frequency / centre - 1) * log_uniform(rng, 10, 100)) ** 2)
+    spectrum = rng.standard_normal((3, 2 * len(shape)), dtype=np.float32).view(np.complex64)
+    noise = fft.irfft(spectrum * shape.astype(np.float32), length)[:, :samples]
+    return noise / rms(noise)
+
+
+def add_disturbance(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
+    """Add something that is no earthquake: glitches, knocks on the sensor, or a passing vehicle."""
+    samples = data.shape[1]
+    level = rms(data[:, : samples // 8]) or rms(data)
+    kind = rng.integers(3)
+    if kind == 0:
+        centre, width = rng.uniform(0, samples), log_uniform(rng, 0.7, 8) * rate_hz
+        swell = np.exp(-0.5 * ((np.arange(samples) - centre) / width) ** 2).astype(np.float32)
+        extra = coloured_noise(samples, rng) * swell * log_uniform(rng, 1, 8)
+    else:
+        extra = np.zeros_like(data)
+        gains = rng.standard_normal(3) * (np.eye(3)[rng.integers(3)] if rng.random() < 0.6 else 1)
+        for index in rng.integers(samples, size=rng.integers(1, 5)):
+            extra[:, index] = gains * log_uniform(rng, 8, 200)
+        extra = _ring(extra, rng, as_step=kind == 1)
+    return data + level * extra * present_components(data)
+
+
+def _ring(impulses: np.ndarray, rng: Generator, *, as_step: bool) -> np.ndarray:
+    if as_step:
+        # What the input high-pass leaves of a spike, or of a jump in the offset.
+        numerator = [1.0, -1.0] if rng.random() < 0.5 else [1.0, -2.0, 1.0]
+        return signal.lfilter(numerator, [1.0, -1.911, 0.915], impulses).astype(np.float32)
+    angle, radius = log_uniform(rng, 0.3, 2.5), rng.uniform(0.5, 0.9)
+    return signal.lfilter([1.0, -1.0], [1.0, -2 * radius * np.cos(angle), radius**2], impulses).astype(np.float32)
+
+
+def clip(data: np.ndarray, rng: Generator) -> np.ndarray:
+    limit = np.abs(data).max() * rng.uniform(0.15, 0.7)
+    return np.clip(data, -limit, limit)

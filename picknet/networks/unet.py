@@ -1,0 +1,135 @@
+"""A small, fully convolutional P and S picker.
+
+Tensors inside are images one row high, because ONNX Runtime's fastest fused kernels exist only for 2-D convolutions.
+"""
+
+import torch
+from pydantic import Field, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional
+
+from picknet.networks import band_features
+from picknet.networks.band_features import BAND_CHANNELS, FINE_STEP, STEP, BandFeatures, upsample
+from picknet.networks.base import Network
+from picknet.picking.spec import ScanLayout
+from picknet.settings import Settings
+
+PHASES = ("P", "S")
+# The output channels; each slice holds P, then S.
+TIMING = slice(0, 2)
+"""Logit of a narrow bell on each arrival."""
+NEARBY = slice(2, 4)
+"""Logit of there being an arrival within about 0.4 s."""
+LOG_ERROR = slice(4, 6)
+"""Log of the mean error in seconds that a pick made here would have."""
+STAGE = slice(6, 8)
+"""Logits of lying between P and S, and in the S coda. Only learnt, to make the network use its long context."""
+
+_RAW_CHANNELS = 16
+_RAW_TAPS = 2 * FINE_STEP
+_COARSE_STEP = FINE_STEP * STEP * STEP
+
+
+class UNetSettings(Settings):
+    rate_hz: float = Field(default=100.0, gt=0)
+    highpass_hz: float = Field(default=1.0, gt=0)
+    widths: tuple[PositiveInt, PositiveInt, PositiveInt] = (32, 48, 64)
+    """Channels at 1/8, 1/32 and 1/128 of the rate. Multiples of 8 run fastest."""
+    dilations: tuple[int, ...] = (1, 2, 4, -4, -8, 1)
+    """One block each at the coarsest level. A negative one looks only back, so it adds no delay to a stream."""
+    middle_blocks: tuple[PositiveInt, PositiveInt] = (2, 2)
+    """Blocks at 1/32 of the rate, on the way down and on the way up."""
+
+
+def _conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, (1, taps), padding=(0, taps // 2))
+
+
+def _down(inputs: int, outputs: int) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, (1, STEP), stride=(1, STEP))
+
+
+class _Residual(nn.Module):
+    def __init__(self, width: int, dilation: int = 1) -> None:
+        super().__init__()
+        self.looks_back = dilation < 0
+        self.reach = abs(dilation)
+        padding = 0 if self.looks_back else self.reach
+        self.conv = nn.Conv2d(width, width, (1, 3), dilation=(1, self.reach), padding=(0, padding))
+
+    def forward(self, values: Tensor) -> Tensor:
+        padded = functional.pad(values, (2 * self.reach, 0)) if self.looks_back else values
+        return torch.relu(self.conv(padded) + values)
+
+
+class UNet(Network):
+    settings_type = UNetSettings
+
+    def __init__(self, settings: UNetSettings) -> None:
+        super().__init__()
+        self.settings = settings
+        fine, middle, coarse = settings.widths
+        self.features = BandFeatures()
+        self.raw = nn.Conv2d(3, _RAW_CHANNELS, (1, _RAW_TAPS), (1, FINE_STEP), (0, FINE_STEP // 2), bias=False)
+        self.fine_in = _conv(_RAW_CHANNELS + BAND_CHANNELS, fine, 3)
+        self.to_middle = _down(fine, middle)
+        self.share_in = _conv(BAND_CHANNELS, middle)
+        self.middle_in = nn.Sequential(*(_Residual(middle) for _ in range(settings.middle_blocks[0])))
+        self.to_coarse = _down(middle, coarse)
+        self.context = nn.ModuleList(_Residual(coarse, dilation) for dilation in settings.dilations)
+        self.from_coarse = _conv(coarse, middle)
+        self.middle_out = nn.Sequential(*(_Residual(middle, 1 + i % 2) for i in range(settings.middle_blocks[1])))
+        self.from_middle = _conv(middle, fine)
+        self.fine_out = _Residual(fine)
+        self.head = _conv(fine, STAGE.stop, 5)
+        # Arrivals are rare, and starting from that spares the first steps a huge gradient.
+        self.head.bias.data = torch.tensor([-5.0, -5.0, -4.0, -4.0, -2.3, -2.3, -2.0, -2.0])
+
+    @property
+    def layout(self) -> ScanLayout:
+        dilations = self.settings.dilations
+        both_ways = sum(d for d in dilations if d > 0)
+        back_only = sum(-2 * d for d in dilations if d < 0)
+        middle_steps = sum(block.reach for block in (*self.middle_in, *self.middle_out))
+        # One coarse step covers where a sample falls in its block; the fine layers and filters fit in another.
+        shared = both_ways + 2 + middle_steps / STEP
+        step_s = _COARSE_STEP / self.settings.rate_hz
+        return ScanLayout(
+            rate_hz=self.settings.rate_hz,
+            components="ZNE",
+            highpass_hz=self.settings.highpass_hz,
+            phases=PHASES,
+            stride_samples=_COARSE_STEP,
+            output_step_samples=FINE_STEP,
+            context_before_s=round(step_s * (shared + back_only + band_features.BACKGROUND_BEFORE_STEPS + 1), 6),
+            context_after_s=round(step_s * shared, 6),
+        )
+
+    def forward(self, waveform: Tensor) -> Tensor:
+        """(batch, 3, samples) to (batch, output channels, samples / 8)."""
+        features = self.features(waveform)
+        raw = torch.relu(self.raw(features.waveform)) * features.gain
+        fine = torch.relu(self.fine_in(self._laid_out(torch.cat([raw, features.rise], dim=1))))
+        middle = self.to_middle(fine) + self.share_in(self._laid_out(features.share * 0.3 + 1.5))
+        middle = self.middle_in(torch.relu(middle))
+        coarse = torch.relu(self.to_coarse(middle))
+        for block in self.context:
+            # Silencing gaps makes them the same as the zero padding at the ends of a training window.
+            coarse = block(coarse * features.has_data)
+        middle = self.middle_out(upsample(self.from_coarse(coarse)) + middle)
+        fine = self.fine_out(upsample(self.from_middle(middle)) + fine)
+        return self.head(fine).flatten(2)
+
+    def _laid_out(self, values: Tensor) -> Tensor:
+        return values.contiguous(memory_format=torch.channels_last) if self.training else values
+
+    def scan(self, waveform: Tensor) -> dict[str, Tensor]:
+        outputs = self(waveform)
+        return {
+            "probability": torch.sigmoid(outputs[:, NEARBY]),
+            "timing": torch.sigmoid(outputs[:, TIMING]),
+            "uncertainty_s": torch.exp(outputs[:, LOG_ERROR].clamp(max=1.0)),
+        }
+
+
+NETWORK = UNet

@@ -1,0 +1,47 @@
+"""What the U-Net's outputs are scored on while it learns."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from picknet.networks.unet import LOG_ERROR, NEARBY, STAGE, TIMING
+
+_NEARBY_S, _NEARBY_EDGE_S = 0.4, 0.05
+# Labels are no better than this, and the loss would chase zero errors without it.
+_ERROR_FLOOR_S = 0.005
+
+
+def peak_errors_s(timing_logit: Tensor, offset_s: Tensor, step_s: float) -> tuple[Tensor, Tensor]:
+    """The error of a pick made at each position, and a mask of the peaks that would match a label."""
+    curve = functional.logsigmoid(timing_logit)
+    before, after = curve.roll(1, -1), curve.roll(-1, -1)
+    shift = (0.5 * (before - after) / (before - 2 * curve + after).clamp(max=-1e-6)).clamp(-0.5, 0.5)
+    reach = round(0.5 / step_s)
+    is_peak = curve >= functional.max_pool1d(curve, 2 * reach + 1, stride=1, padding=reach)
+    return (offset_s - shift * step_s).abs(), is_peak & (offset_s.abs() < 0.5)
+
+
+def arrival_loss(
+    outputs: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor, width_s: Tensor, step_s: float
+) -> Tensor:
+    """Loss per minute of record. The tensors are batches of `Example`'s; `width_s` is each phase's bell, (2, 1)."""
+    with torch.no_grad():
+        bell = torch.exp(-0.5 * (offset_s / width_s).clamp(-10, 10) ** 2)
+        nearby = torch.sigmoid(((_NEARBY_S - offset_s.abs()) / _NEARBY_EDGE_S).clamp(min=-30))
+        # Where labels may be missing, a confident pick is more likely an unlabelled earthquake than a mistake.
+        doubted = weight * (1 - torch.sigmoid(outputs[:, NEARBY]).clamp(max=0.9))
+        weight = torch.where(weight < 1, doubted, weight)
+        error_s, is_match = peak_errors_s(outputs[:, TIMING], offset_s, step_s)
+
+    def cross_entropy(channels: slice, target: Tensor, weights: Tensor) -> Tensor:
+        return functional.binary_cross_entropy_with_logits(outputs[:, channels], target, weights, reduction="sum")
+
+    log_error = outputs[:, LOG_ERROR][is_match].clamp(min=-6.0)
+    laplace = ((error_s[is_match] + _ERROR_FLOOR_S) * torch.exp(-log_error) + log_error + 3).sum()
+    total = (
+        cross_entropy(TIMING, bell, weight)
+        + 0.2 * cross_entropy(NEARBY, nearby, weight)
+        + 0.01 * cross_entropy(STAGE, stage, weight.amin(dim=1, keepdim=True).expand_as(stage))
+        + 0.1 * laplace
+    )
+    return total * 60 / (len(outputs) * outputs.shape[-1] * step_s)

@@ -1,0 +1,90 @@
+"""Training recipes: TOML files that hold every setting of a run."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from picknet.errors import PicknetError, UsageError
+from picknet.resources import shipped_folder
+from picknet.settings import Settings, read_toml
+
+
+class Stopping(Settings):
+    patience: PositiveInt | None = None
+    """Stop after this many epochs without a better dev loss."""
+    keep: Literal["best", "last"] = "best"
+    """Which epoch's weights a stage ends with."""
+
+
+class Picking(Settings):
+    separation_s: PositiveFloat = 1.0
+    max_false_picks_per_hour: float | None = Field(default=None, ge=0)
+
+
+class Recipe(Settings):
+    model: str
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    network: dict[str, Any] = Field(default_factory=dict)
+    """Checked by the model's own settings."""
+    learning: dict[str, Any]
+    """`rule`, and the settings of that rule."""
+    trainer: dict[str, Any] = Field(default_factory=dict)
+    """Arguments of Lightning's `Trainer`."""
+    stopping: Stopping = Stopping()
+    picking: Picking = Picking()
+
+
+def shipped_recipes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder("training").glob("*.toml"))}
+
+
+def find_recipe(name_or_file: str | Path) -> Path:
+    if Path(name_or_file).is_file():
+        return Path(name_or_file)
+    shipped = shipped_recipes()
+    if str(name_or_file) not in shipped:
+        raise PicknetError(f"{name_or_file}: no such recipe file, and not one of picknet's: {', '.join(shipped)}")
+    return shipped[str(name_or_file)]
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table."""
+    result = deepcopy(dict(base))
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else deepcopy(value)
+    return result
+
+
+def read_recipe(path: Path, default: Path | None) -> dict[str, Any]:
+    """A recipe's tables. One that names no learning rule holds only changes to the `default` recipe."""
+    tables = read_toml(path)
+    learning = tables.get("learning")
+    if isinstance(learning, dict) and "rule" in learning:
+        return tables
+    default = default or shipped_recipes().get(str(tables.get("model")))
+    return merged(read_toml(default), tables) if default else tables
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """Tables from lines such as `trainer.max_epochs=5`. A value that is not TOML is taken as text."""
+    tables: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        readings = (_toml_or_none(f"{key}={text}") for text in (value, f"'{value}'"))
+        table = next(filter(None, readings), None) if equals else None
+        if table is None:
+            raise UsageError(f"--set {assignment}: expected KEY=VALUE, such as trainer.max_epochs=5")
+        tables = merged(tables, table)
+    return tables
+
+
+def _toml_or_none(text: str) -> dict[str, Any] | None:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return None

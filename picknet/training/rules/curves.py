@@ -1,0 +1,126 @@
+"""Learn probability curves from augmented excerpts of long records: the U-Net's rule."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from pydantic import Field, PositiveFloat, PositiveInt
+from torch import Tensor
+from torch.utils import data
+
+from picknet.dataset.examples import Augmentation, draw_example
+from picknet.dataset.excerpts import ExcerptSource, SourceSettings
+from picknet.dataset.store import Dataset
+from picknet.errors import PicknetError
+from picknet.networks.base import Network
+from picknet.networks.unet import UNet
+from picknet.settings import Settings
+from picknet.training.arrival_loss import arrival_loss
+from picknet.training.learner import DEV_LOSS, Learner
+from picknet.training.muon import Muon
+
+# Dev examples are the records as they are: every share is zero.
+_UNCHANGED = Augmentation.model_validate(
+    {name: 0.0 for name, field in Augmentation.model_fields.items() if isinstance(field.default, float)}
+    | {"noise_only": 0.15}
+)
+
+
+class CurveSettings(Settings):
+    batches_per_epoch: PositiveInt = 500
+    """Shared among the processes, if there are several."""
+    dev_batches: PositiveInt = 30
+    batch_s: PositiveFloat = 1200.0
+    """Seconds of record in one batch."""
+    excerpt_s: tuple[PositiveFloat, ...] = Field(default=(25.0, 40.0, 40.0, 75.0), min_length=1)
+    """Batches take turns among these lengths: short ones hold more onsets, and long ones teach regional events."""
+    label_width_s: tuple[PositiveFloat, PositiveFloat] = (0.08, 0.1)
+    optimiser: Literal["muon", "adamw"] = "muon"
+    learning_rate: PositiveFloat = 0.004
+    weight_decay: float = Field(default=0.05, ge=0)
+    loader_workers: int = Field(default=0, ge=0)
+    cache_mb: float = Field(default=1000.0, ge=0)
+    """Resampled records are kept in memory up to this size. Loader workers start each epoch with an empty cache."""
+    augmentation: Augmentation = Augmentation()
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    """By dataset name."""
+
+
+class _Batches(data.Dataset):
+    """Each batch is a function of the key and its index, whichever process or worker makes it."""
+
+    def __init__(
+        self, source: ExcerptSource, settings: CurveSettings, shares: Augmentation, key: Sequence[int], count: int
+    ) -> None:
+        self.source, self.settings, self.shares, self.key, self.count = source, settings, shares, key, count
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: int) -> list[np.ndarray]:
+        rng = np.random.default_rng([*self.key, index])
+        layout = self.source.layout
+        length_s = self.settings.excerpt_s[index % len(self.settings.excerpt_s)]
+        samples = int(np.ceil(length_s * layout.rate_hz / layout.stride_samples)) * layout.stride_samples
+        size = max(round(self.settings.batch_s / length_s), 1)
+        examples = [draw_example(self.source, samples, self.shares, rng) for _ in range(size)]
+        return [np.stack(part) for part in zip(*examples, strict=True)]
+
+
+class CurveLearner(Learner):
+    settings_type = CurveSettings
+    settings: CurveSettings
+    width_s: Tensor
+
+    def __init__(self, network: Network, settings: CurveSettings, datasets: Sequence[Dataset], seed: int) -> None:
+        if not isinstance(network, UNet):
+            raise PicknetError("the learning rule 'curves' trains only the model 'unet'")
+        super().__init__(network.to(memory_format=torch.channels_last), settings, datasets, seed)
+        layout = network.layout
+        self.step_s = layout.output_step_samples / layout.rate_hz
+        self.excerpts = {
+            "train": ExcerptSource(datasets, "train", layout, settings.sources, settings.cache_mb),
+            "dev": ExcerptSource(datasets, "dev", layout, settings.sources, settings.cache_mb / 10),
+        }
+        self.register_buffer("width_s", torch.tensor(settings.label_width_s)[:, None], persistent=False)
+
+    def train_dataloader(self) -> data.DataLoader:
+        key = (self.seed, 1 + self.current_epoch)
+        return self._loader("train", self.settings.augmentation, key, self.settings.batches_per_epoch)
+
+    def val_dataloader(self) -> data.DataLoader:
+        return self._loader("dev", _UNCHANGED, (0, 0), self.settings.dev_batches)
+
+    def _loader(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> data.DataLoader:
+        batches = _Batches(self.excerpts[split], self.settings, shares, key, count)
+        return data.DataLoader(batches, batch_size=None, num_workers=self.settings.loader_workers)
+
+    def training_step(self, batch: Sequence[Tensor], _: int) -> Tensor:
+        loss = self._loss(*batch)
+        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
+        return loss
+
+    def validation_step(self, batch: Sequence[Tensor], _: int) -> None:
+        self.log(DEV_LOSS, self._loss(*batch), batch_size=1, sync_dist=True)
+
+    def _loss(self, waveform: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor) -> Tensor:
+        return arrival_loss(self.network(waveform).float(), offset_s, weight, stage, self.width_s, self.step_s)
+
+    def configure_optimizers(self) -> dict[str, Any]:
+        rate, decay = self.settings.learning_rate, self.settings.weight_decay
+        parameters = dict(self.network.named_parameters())
+        kernels = [parameters.pop(name) for name in list(parameters) if name.endswith("weight") and "head" not in name]
+        if self.settings.optimiser == "muon":
+            optimiser = Muon(kernels, parameters.values(), rate, decay)
+        else:
+            optimiser = torch.optim.AdamW(self.network.parameters(), rate, betas=(0.9, 0.98), weight_decay=decay)
+        steps = self.trainer.max_epochs * -(-self.settings.batches_per_epoch // self.trainer.world_size)
+        warm_up = min(200, max(steps // 10, 1))
+        schedule = torch.optim.lr_scheduler.LambdaLR(
+            optimiser, lambda step: max(min((step + 1) / warm_up, (steps - step) / (0.7 * steps), 1.0), 0.0)
+        )
+        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+LEARNER = CurveLearner

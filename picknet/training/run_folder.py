@@ -1,0 +1,118 @@
+"""The folder that a training run leaves. A shipped model is such a folder too."""
+
+import hashlib
+import json
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+import tomli_w
+from pydantic import Field
+
+from picknet import __version__
+from picknet.dataset.store import Dataset
+from picknet.errors import PicknetError
+from picknet.io.atomic import write_text
+from picknet.networks.base import Network
+from picknet.picking.spec import PickerSpec
+from picknet.resources import shipped_folder
+from picknet.settings import Settings, read_toml
+from picknet.training.checkpoints import read_tensors
+from picknet.training.recipe import Recipe
+from picknet.training.registry import build_network
+
+FORMAT_VERSION = 1
+RECORD_FILE, RECIPE_FILE, WEIGHTS_FILE, MODEL_FILE = "run.json", "recipe.toml", "weights.safetensors", "model.onnx"
+
+
+class DataRecord(Settings):
+    name: str
+    path: str
+    records: dict[str, int]
+    """By split."""
+    digest: str
+    """SHA-256 of the dataset's labels and splits, which tells a rebuilt dataset from a changed one."""
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Self:
+        splits = dataset.metadata["split"]
+        labels = dataset.labels()[["record", "event_id", "phase", "sample"]]
+        return cls(
+            name=dataset.name,
+            path=str(dataset.path),
+            records={str(split): int(count) for split, count in splits.value_counts().items()},
+            digest=hashlib.sha256((splits.to_csv() + labels.to_csv()).encode()).hexdigest(),
+        )
+
+
+class RunRecord(Settings):
+    """The content of run.json."""
+
+    format_version: int = FORMAT_VERSION
+    versions: dict[str, str]
+    data: tuple[DataRecord, ...]
+    started_from: str | None = None
+    results: dict[str, float] = Field(default_factory=dict)
+    uncertainty_scale: dict[str, float] = Field(default_factory=dict)
+    """For each phase, the factor that makes the network's uncertainties cover the errors on dev."""
+    picker: PickerSpec | None = None
+    """Absent until the run has finished."""
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    recipe: Recipe
+    record: RunRecord
+
+    @property
+    def spec(self) -> PickerSpec:
+        if self.record.picker is None:
+            raise PicknetError(f"{self.folder}: training did not finish; repeat its command with --resume")
+        return self.record.picker
+
+    def save(self) -> None:
+        write_text(self.folder / RECIPE_FILE, tomli_w.dumps(self.recipe.model_dump(exclude_none=True)))
+        write_text(self.folder / RECORD_FILE, self.record.model_dump_json(indent=1) + "\n")
+
+    def load_network(self) -> Network:
+        network = build_network(self.recipe, self.folder / RECIPE_FILE)
+        weights, _ = read_tensors(self.folder / WEIGHTS_FILE)
+        try:
+            network.load_state_dict(weights)
+        except RuntimeError:
+            raise PicknetError(f"{self.folder / WEIGHTS_FILE}: does not fit the network in {RECIPE_FILE}") from None
+        return network
+
+
+def library_versions() -> dict[str, str]:
+    libraries = ("torch", "lightning", "numpy", "scipy", "obspy", "onnx", "onnxruntime")
+    return {"picknet": __version__, "python": platform.python_version()} | {name: version(name) for name in libraries}
+
+
+def open_run(run: str | Path) -> Run:
+    """A run folder, or a shipped model by its name."""
+    folder = _find_folder(run)
+    path = folder / RECORD_FILE
+    try:
+        values = json.loads(path.read_bytes())
+        newer = values["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise PicknetError(f"{path}: damaged, or not written by picknet") from None
+    if newer:
+        raise PicknetError(f"{path}: has format version {values['format_version']}; upgrade picknet to open it")
+    recipe = Recipe.parse(read_toml(folder / RECIPE_FILE), folder / RECIPE_FILE)
+    return Run(folder, recipe, RunRecord.parse(values, path))
+
+
+def _find_folder(run: str | Path) -> Path:
+    shipped = shipped_folder("models") / ("unet" if str(run) == "default" else Path(run).name)
+    for folder in (Path(run), shipped if str(run) == Path(run).name else None):
+        if folder and (folder / RECORD_FILE).is_file():
+            return folder
+    raise PicknetError(
+        f"{run}: neither a run folder (it holds no {RECORD_FILE}) nor a shipped model. "
+        "An ONNX file will not do here, since it does not hold the weights in a trainable form"
+    )
