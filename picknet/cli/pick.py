@@ -1,0 +1,53 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.cli.picking_options import ModelOption, SelectOption, ThresholdOption, VerticalOption, parse_thresholds
+from picknet.console import stderr
+
+
+def command(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or SDS archives.")],
+    out: Annotated[Path, typer.Option(help="The picks: .csv, .xml (QuakeML) or .obs (NonLinLoc).")],
+    model: ModelOption = None,
+    threshold: ThresholdOption = None,
+    select: SelectOption = None,
+    start: Annotated[str | None, typer.Option(help="Only picks from this UTC time on.")] = None,
+    end: Annotated[str | None, typer.Option(help="Only picks before this UTC time.")] = None,
+    vertical: VerticalOption = None,
+    detections: Annotated[Path | None, typer.Option(help="Also list each earthquake at each station (.csv).")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Also draw waveforms and picks (.png, .pdf or .svg).")] = None,
+    workers: Annotated[int | None, typer.Option(help="Number of processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+) -> None:
+    """Pick P and S arrivals in waveform files. Run it again to resume after an interruption."""
+    from picknet.io.tables import write_table
+    from picknet.picking.detections import check_detections_path, find_detections
+    from picknet.picking.models import load_picker
+    from picknet.picking.pick import pick
+
+    if detections:
+        check_detections_path(detections, out)
+    if plot:
+        from picknet.picking.plot import check_plot_path, plot_picks
+
+        check_plot_path(plot)
+    picker = load_picker(model)
+    picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
+    picks = pick(
+        paths,
+        picker,
+        out=out,
+        select=select or (),
+        start=start,
+        end=end,
+        vertical=vertical,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    stderr.print(f"{len(picks)} picks written to {out}")
+    if detections:
+        write_table(find_detections(picks), detections)
+    if plot:
+        plot_picks(paths, picks, plot, picker, select=select or (), vertical=vertical)

@@ -1,0 +1,78 @@
+"""From picks to the earthquakes seen at each station."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from picknet.errors import UsageError
+from picknet.io.picks import phase_family, read_picks
+from picknet.signal import spans
+from picknet.signal.piece import NS_PER_S
+
+SHORTEST_S_MINUS_P_S = 0.2
+LONGEST_S_MINUS_P_S = 45.0
+# Picks err, so a pair at either limit may be measured a little outside it.
+_S_MINUS_P_NS = (round(0.75 * SHORTEST_S_MINUS_P_S * NS_PER_S), round((LONGEST_S_MINUS_P_S + 1) * NS_PER_S))
+_NO_PICK = -1
+
+
+def find_detections(picks: pd.DataFrame) -> pd.DataFrame:
+    """One row for each earthquake at each station: a P with its S, or either alone where the other was not picked.
+
+    `probability` is the mean of the two picks' probabilities, a missing pick counting as 0.
+    """
+    picks = read_picks(picks).sort_values("time", kind="stable", ignore_index=True)
+    picks["probability"] = picks["probability"].fillna(1.0)
+    pairs = [pair for _, station in picks.groupby(["network", "station"]) for pair in _station_pairs(station)]
+    pairs.sort(key=lambda pair: min(row for row in pair if row != _NO_PICK))
+    p, s = (picks.reindex([pair[side] for pair in pairs]).reset_index(drop=True) for side in (0, 1))
+    return pd.DataFrame(
+        {
+            **{code: p[code].where(p["time"].notna(), s[code]) for code in ("network", "station", "location")},
+            "p_time": p["time"],
+            "s_time": s["time"],
+            "s_minus_p_s": (s["time"] - p["time"]).dt.total_seconds().round(6),
+            "probability": ((p["probability"].fillna(0) + s["probability"].fillna(0)) / 2).round(6),
+            "p_probability": p["probability"],
+            "s_probability": s["probability"],
+        }
+    )
+
+
+def check_detections_path(path: Path, picks_path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        raise UsageError(f"{path}: detections are written as .csv")
+    if path.resolve() == picks_path.resolve():
+        raise UsageError(f"{path}: the detections would replace the picks")
+
+
+def _station_pairs(picks: pd.DataFrame) -> list[tuple[int, int]]:
+    """The index labels of each detection's P and S."""
+    times_ns = picks["time"].astype("int64").to_numpy()
+    families = picks["phase"].map(phase_family).to_numpy()
+    pairs, taken = [], set()
+    for _, p, s in sorted(_candidates(times_ns, families, picks["probability"].to_numpy()), reverse=True):
+        if p not in taken and s not in taken:
+            pairs.append((p, s))
+            taken |= {p, s}
+    # A pick left over during an earthquake, up to one S-P after its S, is more likely part of it than another.
+    shaking = np.array(spans.union((times_ns[p], 2 * times_ns[s] - times_ns[p]) for p, s in pairs), np.int64).ravel()
+    for row in np.flatnonzero(np.searchsorted(shaking, times_ns, side="right") % 2 == 0):
+        if families[row] in ("P", "S"):
+            pairs.append((row, _NO_PICK) if families[row] == "P" else (_NO_PICK, row))
+    labels = [*picks.index, _NO_PICK]
+    return [(labels[p], labels[s]) for p, s in pairs]
+
+
+def _candidates(
+    times_ns: np.ndarray, families: np.ndarray, probabilities: np.ndarray
+) -> Iterator[tuple[float, int, int]]:
+    """Each possible pair, scored by the chance that both picks are real and those between them are not."""
+    for p in np.flatnonzero(families == "P").tolist():
+        score = probabilities[p]
+        for later in range(p + 1, np.searchsorted(times_ns, times_ns[p] + _S_MINUS_P_NS[1], side="right")):
+            if families[later] == "S" and times_ns[later] - times_ns[p] >= _S_MINUS_P_NS[0]:
+                yield score * probabilities[later], p, later
+            score *= 1 - 0.95 * probabilities[later]

@@ -1,0 +1,180 @@
+"""Runs a picker along one station's data, a chunk at a time.
+
+Every chunk lies on the same grid and is given its full context, so a pick is a function of the data near it alone:
+not of where a file, a chunk, a packet or a worker's share begins.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from math import ceil, nan
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from picknet.errors import report_skip, warn
+from picknet.io.waveforms import EARLIEST_NS, LATEST_NS, join_adjacent
+from picknet.picking.grid import Grid, GriddedInstrument
+from picknet.picking.peaks import find_peaks
+from picknet.picking.results import Pick
+from picknet.picking.spec import PickerSpec
+from picknet.signal import spans
+from picknet.signal.components import check_vertical, find_instruments, group_by_station, report_unusable
+from picknet.signal.filtering import settling_time_s
+from picknet.signal.gaps import FLAT_S
+from picknet.signal.piece import NS_PER_S, Piece
+
+if TYPE_CHECKING:
+    from picknet.picking.picker import Picker
+
+CHUNK_SAMPLES = 2**17
+_DECIMALS = 6
+
+
+def reach_ns(spec: PickerSpec) -> tuple[int, int]:
+    """How far before and after a pick a recorded sample can bear on it."""
+    # Telling fill from data takes FLAT_S; the half second is for resampling and the guard around edges.
+    shared_s = _peak_reach(spec) * spec.output_step_samples / spec.rate_hz + FLAT_S + 0.5
+    before_s = spec.context_before_s + settling_time_s(spec.highpass_hz) + shared_s
+    return round(before_s * NS_PER_S), round((spec.context_after_s + shared_s) * NS_PER_S)
+
+
+def _peak_reach(spec: PickerSpec) -> int:
+    return max(round(spec.separation_s * spec.rate_hz / spec.output_step_samples), 1)
+
+
+def scan_stations(picker: "Picker", pieces: Iterable[Piece], vertical: str | None) -> list["StationScan"]:
+    """A scan for each station. Those with nothing to pick are reported."""
+    check_vertical(vertical)
+    scans = []
+    for station_pieces in group_by_station(pieces).values():
+        report_unusable((piece.codes, piece.rate_hz) for piece in station_pieces)
+        scans.append(StationScan(picker, station_pieces, vertical))
+        scans[-1].report_if_silent()
+    return scans
+
+
+class StationScan:
+    """One station's pieces under one picker. Where several instruments have data, only the preferred one is used."""
+
+    def __init__(self, picker: "Picker", pieces: Iterable[Piece], vertical: str | None = None) -> None:
+        self._picker, self._spec = picker, picker.spec
+        self._grid = Grid(self._spec.rate_hz)
+        self._instruments = [
+            GriddedInstrument(instrument, self._spec, self._grid) for instrument in find_instruments(pieces, vertical)
+        ]
+        self._edges = sorted({edge for instrument in self._instruments for edge in instrument.edges})
+
+    def picks(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Pick]:
+        """The picks whose peak lies between two times; spans that meet share none and lose none."""
+        return [pick for chunk in self._chunks(start_ns, end_ns) for pick in self._chunk_picks(*chunk)]
+
+    def probabilities(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Piece]:
+        """Each phase's curve, with the phase as its channel."""
+        step = self._spec.output_step_samples
+        curves = []
+        for instrument, first, stop in self._chunks(start_ns, end_ns):
+            origin, values = self._curves(instrument, first, stop)
+            begin, end = ceil((first - origin) / step), ceil((stop - origin) / step)
+            run = next(filter(None, instrument.runs_at(first)))
+            for phase, curve in zip(self._spec.phases, values["probability"], strict=True):
+                codes = instrument.instrument.name._replace(channel=phase)
+                start_ns = run.true_time_ns(origin + begin * step)
+                curves.append(Piece(codes, start_ns, self._spec.rate_hz / step, curve[begin:end]))
+        return join_adjacent(curve for curve in curves if len(curve.samples))
+
+    def waveforms(self, start_ns: int, end_ns: int) -> list[Piece]:
+        """The channels that the picker is given, filtered as it sees them."""
+        traces = []
+        for instrument, first, stop in self._chunks(start_ns, end_ns):
+            for runs, samples in zip(instrument.components, instrument.waveform(first, stop), strict=True):
+                if runs:
+                    traces.append(
+                        Piece(runs[0].run.piece.codes, self._grid.time_ns(first), self._spec.rate_hz, samples)
+                    )
+        return traces
+
+    def has_data(self, start_ns: int, end_ns: int) -> bool:
+        return bool(self._turns(start_ns, end_ns))
+
+    def report_if_silent(self) -> None:
+        """Say why a station has nothing to pick."""
+        if self._instruments and not self._edges:
+            recorded = any(instrument.instrument.components[0] for instrument in self._instruments)
+            lacks_vertical = self._spec.components == "Z" and not recorded
+            cause = f"{self._spec.name} needs a vertical" if lacks_vertical else "its samples are constant or missing"
+            report_skip(".".join(self._instruments[0].instrument.name[:2]), cause)
+
+    def _chunks(self, start_ns: int, end_ns: int) -> Iterator[tuple[GriddedInstrument, int, int]]:
+        """Spans of the grid, each with the instrument to use there. A span begins at a point that has data."""
+        # Running through a gap costs less than giving each side of it its own context.
+        short_gap = ceil((self._spec.context_before_s + self._spec.context_after_s) * self._spec.rate_hz)
+        for instrument, used in self._turns(start_ns, end_ns).items():
+            self._announce(instrument, spans.union(used))
+            for first, stop in spans.union(used, short_gap):
+                for border in range(first - first % CHUNK_SAMPLES, stop, CHUNK_SAMPLES):
+                    begin, end = (max(border, first), min(border + CHUNK_SAMPLES, stop))
+                    nearby = used[bisect_right(used, begin, key=lambda span: span[1]) : bisect_left(used, (end,))]
+                    if nearby:
+                        yield instrument, max(begin, nearby[0][0]), min(end, nearby[-1][1])
+
+    def _turns(self, start_ns: int, end_ns: int) -> dict[GriddedInstrument, list[spans.Span]]:
+        """The spans of the grid in which each instrument is the one to use."""
+        first, stop = self._grid.first_index_from(start_ns), self._grid.first_index_from(end_ns)
+        borders = [first, *self._edges[bisect_right(self._edges, first) : bisect_left(self._edges, stop)], stop]
+        turns: dict[GriddedInstrument, list[spans.Span]] = {}
+        for begin, end in pairwise(borders):
+            if begin < end and (instrument := self._preferred_at(begin)):
+                turns.setdefault(instrument, []).append((begin, end))
+        return turns
+
+    def _preferred_at(self, index: int) -> GriddedInstrument | None:
+        live = {instrument: tuple(map(bool, instrument.runs_at(index))) for instrument in self._instruments}
+        candidates = (instrument for instrument in live if any(live[instrument]))
+        return min(candidates, key=lambda instrument: instrument.instrument.preference(live[instrument]), default=None)
+
+    def _announce(self, used: GriddedInstrument, turns: list[spans.Span]) -> None:
+        others = [
+            ".".join(other.instrument.name)
+            for other in self._instruments
+            if other is not used and any(other.has_data(*turn) for turn in turns)
+        ]
+        if others:
+            warn(f"{used.instrument.name} is used rather than {', '.join(others)}; --select chooses another")
+
+    def _curves(self, instrument: GriddedInstrument, first: int, stop: int) -> tuple[int, dict[str, np.ndarray]]:
+        """Curves that are exact as far as peaks between two grid points look, and the point where they begin."""
+        spec = self._spec
+        margin = (_peak_reach(spec) + 1) * spec.output_step_samples
+        origin = first - margin - ceil(spec.context_before_s * spec.rate_hz)
+        end = stop + margin + ceil(spec.context_after_s * spec.rate_hz)
+        origin -= origin % spec.stride_samples
+        end += -end % spec.stride_samples
+        return origin, self._picker.curves(instrument.waveform(origin, end))
+
+    def _chunk_picks(self, instrument: GriddedInstrument, first: int, stop: int) -> Iterator[Pick]:
+        origin, curves = self._curves(instrument, first, stop)
+        step = self._spec.output_step_samples
+        for row, phase in enumerate(self._spec.phases):
+            probabilities, threshold = curves["probability"][row], self._spec.thresholds[phase]
+            timing = curves.get("timing", curves["probability"])[row]
+            peaks, summits = find_peaks(timing, probabilities >= threshold - 10**-_DECIMALS, _peak_reach(self._spec))
+            for peak, summit in zip(peaks.tolist(), summits.tolist(), strict=True):
+                index, probability = origin + peak * step, round(float(probabilities[peak]), _DECIMALS)
+                if first <= index < stop and probability >= threshold and self._may_pick(instrument, index):
+                    uncertainty_s = float(curves["uncertainty_s"][row, peak]) if "uncertainty_s" in curves else nan
+                    yield _pick(instrument, phase, index, summit * step, probability, uncertainty_s)
+
+    def _may_pick(self, instrument: GriddedInstrument, index: int) -> bool:
+        return not instrument.is_near_edge(index) and self._preferred_at(index) is instrument
+
+
+def _pick(
+    instrument: GriddedInstrument, phase: str, index: int, fraction: float, probability: float, uncertainty_s: float
+) -> Pick:
+    runs = instrument.runs_at(index)
+    # An S is credited to a horizontal where there is one, as analysts do.
+    run = next(filter(None, [*runs[1:], runs[0]] if phase.startswith("S") else runs))
+    network, station, location, channel = run.run.piece.codes
+    time_ns = round(run.true_time_ns(index, fraction), -3)
+    return Pick(time_ns, network, station, phase, location, channel, probability, round(uncertainty_s, _DECIMALS))

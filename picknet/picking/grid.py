@@ -1,0 +1,112 @@
+"""Recorded samples on a picker's time grid, whose points are counted from 1970 and so owe nothing to the data."""
+
+from bisect import bisect_left, bisect_right
+from fractions import Fraction
+from math import ceil, floor
+
+import numpy as np
+
+from picknet.picking.spec import ScanLayout
+from picknet.signal.components import Instrument
+from picknet.signal.conditioning import condition_run
+from picknet.signal.filtering import settling_time_s
+from picknet.signal.gaps import Run, live_runs
+from picknet.signal.piece import NS_PER_S
+from picknet.signal.resample import kernel_reach
+
+NO_PICKS_BEFORE_EDGE_S = 0.25
+NO_PICKS_AFTER_EDGE_S = 0.5
+# Not one half: recorders often start exactly between two grid points, and rounding noise would then choose the side.
+_ROUND_UP_FROM = 0.5137
+
+
+class Grid:
+    """Converts in integers, since a float cannot hold the present time to better than a quarter of a microsecond."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
+        self._points, self._per_ns = (Fraction(rate_hz).limit_denominator(10**6) / NS_PER_S).as_integer_ratio()
+
+    def locate(self, time_ns: int) -> tuple[int, float]:
+        """The point at or before a time, and the part of a step that is left."""
+        index, rest = divmod(time_ns * self._points, self._per_ns)
+        return index, rest / self._per_ns
+
+    def first_index_from(self, time_ns: int) -> int:
+        return -(-time_ns * self._points // self._per_ns)
+
+    def time_ns(self, index: int, fraction: float = 0.0) -> int:
+        return index * self._per_ns // self._points + round(fraction * NS_PER_S / self.rate_hz)
+
+
+class GriddedRun:
+    """A run that covers the grid points from `first` up to `stop`."""
+
+    def __init__(self, run: Run, grid: Grid) -> None:
+        self.run, self._grid = run, grid
+        piece = run.piece
+        self._step = piece.rate_hz / grid.rate_hz
+        self._origin, self._fraction = grid.locate(piece.start_ns)
+        self._moved_ns = 0
+        if piece.rate_hz == grid.rate_hz:
+            # No interpolation is needed: the samples move to the nearest points, and the picks are moved back.
+            self._origin, self._fraction = self._origin + (self._fraction >= _ROUND_UP_FROM), 0.0
+            self._moved_ns = grid.time_ns(self._origin) - piece.start_ns
+        self.first = self._origin + ceil(self._fraction - 1e-6)
+        self.stop = self._origin + floor(self._fraction + (len(piece.samples) - 1) / self._step + 1e-6) + 1
+
+    def true_time_ns(self, index: int, fraction: float = 0.0) -> int:
+        time_ns = self._grid.time_ns(index, fraction) - self._moved_ns
+        return time_ns + self.run.shift_ns(time_ns)
+
+    def condition(self, first: int, stop: int, highpass_hz: float) -> np.ndarray:
+        """The filtered values at points that this run covers."""
+        piece, reach = self.run.piece, kernel_reach(self._step) + 1
+        lead = ceil(settling_time_s(highpass_hz) * piece.rate_hz) + reach
+        begin = max(floor((first - self._origin) * self._step) - lead, 0)
+        samples = piece.samples[begin : ceil((stop - self._origin) * self._step) + reach]
+        position = self._fraction + begin / self._step
+        index, values = condition_run(samples, position, piece.rate_hz, self._grid.rate_hz, highpass_hz)
+        return values[first - self._origin - index : stop - self._origin - index]
+
+
+class GriddedInstrument:
+    def __init__(self, instrument: Instrument, layout: ScanLayout, grid: Grid) -> None:
+        self.instrument, self._layout = instrument, layout
+        self.components = [
+            [gridded for run in live_runs(pieces) if (gridded := GriddedRun(run, grid)).stop > gridded.first]
+            for pieces in instrument.components[: len(layout.components)]
+        ]
+        self.edges = sorted({edge for runs in self.components for run in runs for edge in (run.first, run.stop)})
+        """Where any component's data begin or end."""
+
+    def runs_at(self, index: int) -> list[GriddedRun | None]:
+        return [next(iter(_overlapping(runs, index, index + 1)), None) for runs in self.components]
+
+    def has_data(self, first: int, stop: int) -> bool:
+        return any(_overlapping(runs, first, stop) for runs in self.components)
+
+    def is_near_edge(self, index: int) -> bool:
+        earliest = index - NO_PICKS_AFTER_EDGE_S * self._layout.rate_hz
+        latest = index + NO_PICKS_BEFORE_EDGE_S * self._layout.rate_hz
+        return bisect_right(self.edges, earliest) < bisect_left(self.edges, latest)
+
+    def waveform(self, first: int, stop: int) -> np.ndarray:
+        """A picker's input: NaN where no component has data, and zero where only some have none."""
+        waveform = np.zeros((len(self.components), stop - first), dtype=np.float32)
+        empty = np.ones(stop - first, dtype=bool)
+        for row, runs in zip(waveform, self.components, strict=True):
+            for run in _overlapping(runs, first, stop):
+                begin, end = max(run.first, first), min(run.stop, stop)
+                values = run.condition(begin, end, self._layout.highpass_hz)
+                row[begin - first :][: len(values)] = values
+                empty[begin - first : end - first] = False
+        if empty.any():
+            np.copyto(waveform, np.nan, where=empty)
+        return waveform
+
+
+def _overlapping(runs: list[GriddedRun], first: int, stop: int) -> list[GriddedRun]:
+    return runs[
+        bisect_right(runs, first, key=lambda run: run.stop) : bisect_left(runs, stop, key=lambda run: run.first)
+    ]

@@ -1,0 +1,72 @@
+"""From what a user calls a model to a Picker."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from picknet.errors import PicknetError
+from picknet.picking.engine import reach_ns
+from picknet.picking.onnx_picker import OnnxPicker
+from picknet.picking.picker import Picker
+from picknet.picking.stalta_settings import PRESETS
+from picknet.resources import shipped_folder
+from picknet.signal.piece import NS_PER_S
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_MODEL = "unet"
+MODEL_FILE = "model.onnx"
+
+Model = str | Path | Picker | None
+
+
+def load_picker(model: Model = None) -> Picker:
+    """A shipped name, `stalta`, a run folder or an ONNX file. None and "default" mean the best shipped picker.
+
+    A name wins over a folder of the same name, which can be given as ./name.
+    """
+    if isinstance(model, Picker):
+        return model
+    if model is None or model == "default":
+        model = DEFAULT_MODEL
+    if isinstance(model, str) and model in PRESETS:
+        from picknet.picking.stalta import StaLtaPicker
+
+        return StaLtaPicker(PRESETS[model], name=model)
+    if model in shipped_names():
+        return OnnxPicker(shipped_folder("models") / model / MODEL_FILE)
+    path = Path(model)
+    if not path.exists():
+        names = ", ".join([*shipped_names(), *PRESETS])
+        raise PicknetError(f"{model}: no such model; give a run folder, an ONNX file or one of {names}")
+    if path.is_dir() and not (path / MODEL_FILE).exists():
+        raise PicknetError(f"{path}: holds no {MODEL_FILE}; if its training was stopped, finish it with --resume")
+    return OnnxPicker(path / MODEL_FILE if path.is_dir() else path)
+
+
+def shipped_names() -> list[str]:
+    """The default comes first."""
+    names = (file.parent.name for file in shipped_folder("models").glob(f"*/{MODEL_FILE}"))
+    return sorted(names, key=lambda name: (name != DEFAULT_MODEL, name))
+
+
+def list_models() -> "pd.DataFrame":
+    """One row for each model that can be given by name. `delay_s` is how long a stream takes to make a pick final."""
+    import pandas as pd
+
+    return pd.DataFrame([_describe(name) for name in (*shipped_names(), *PRESETS)])
+
+
+def _describe(name: str) -> dict[str, object]:
+    picker = load_picker(name)
+    spec = picker.spec
+    return {
+        "name": name,
+        "default": "yes" if name == DEFAULT_MODEL else "",
+        "components": spec.components,
+        "rate_hz": round(spec.rate_hz),
+        "thresholds": " ".join(f"{phase}={spec.thresholds[phase]:.3g}" for phase in spec.phases),
+        "parameters": spec.parameters,
+        "size_kb": round(picker.path.stat().st_size / 1000) if picker.path else 0,
+        "delay_s": round(reach_ns(spec)[1] / NS_PER_S, 1),
+    }

@@ -1,0 +1,96 @@
+"""`picknet pick` as a function."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import pandas as pd
+from obspy import Stream, Trace
+
+from picknet.errors import UsageError, warn
+from picknet.io.picks import check_picks_path, write_picks
+from picknet.io.waveforms import Paths, find_waveform_files
+from picknet.picking.archive import no_data_error, pick_files
+from picknet.picking.engine import scan_stations
+from picknet.picking.journal import Journal
+from picknet.picking.models import Model, load_picker
+from picknet.picking.results import Pick, to_table
+from picknet.picking.selection import Selection
+from picknet.picking.tasks import Job
+from picknet.signal.components import check_vertical
+from picknet.signal.piece import Piece
+
+if TYPE_CHECKING:
+    from datetime import datetime
+
+    from obspy import UTCDateTime
+
+Waveforms: TypeAlias = Stream | Trace | Paths
+Time: TypeAlias = "str | datetime | UTCDateTime | None"
+
+
+def pick(
+    waveforms: Waveforms,
+    model: Model = None,
+    *,
+    out: str | Path | None = None,
+    thresholds: Mapping[str, float] | None = None,
+    select: str | Iterable[str] = (),
+    start: Time = None,
+    end: Time = None,
+    vertical: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Pick a Stream, or files, folders, globs and SDS archives. Returns the picks table, in order of time.
+
+    With `out`, the table is also written there, and a run over files that was interrupted resumes.
+    `select` holds patterns such as "CI.CCC" or "CI.*.*.HH?". `vertical` says which of channels named 1, 2 and 3 is
+    the vertical. Files are shared among `workers` processes (default: one a core), or on the Dask cluster whose
+    address is `scheduler`.
+    """
+    _check_options(out, vertical, workers, scheduler)
+    job = Job(load_picker(model).with_thresholds(thresholds or {}), Selection.parse(select, start, end), vertical)
+    journal = Journal(Path(out)) if out else None
+    if isinstance(waveforms, Stream | Trace):
+        picks = to_table(_pick_traces(selected_pieces(waveforms, job.selection), job))
+    else:
+        picks = to_table(pick_files(_input_files(waveforms, out), job, journal, workers, scheduler))
+    if picks.empty:
+        limits = ", ".join(f"{phase}={threshold:g}" for phase, threshold in job.picker.spec.thresholds.items())
+        warn(f"no picks: nothing reached {job.picker.spec.name}'s thresholds ({limits}); --threshold lowers them")
+    if out and journal:
+        write_picks(picks, out)
+        journal.remove()
+    return picks
+
+
+def selected_pieces(waveforms: Stream | Trace, selection: Selection) -> list[Piece]:
+    pieces = map(Piece.from_trace, [waveforms] if isinstance(waveforms, Trace) else waveforms)
+    return [piece for piece in pieces if selection.includes(piece.codes)]
+
+
+def _pick_traces(pieces: list[Piece], job: Job) -> list[Pick]:
+    span_ns = job.selection.start_ns, job.selection.end_ns
+    scans = [scan for scan in scan_stations(job.picker, pieces, job.vertical) if scan.has_data(*span_ns)]
+    if not scans:
+        raise no_data_error(job)
+    return [pick for scan in scans for pick in scan.picks(*span_ns)]
+
+
+def _input_files(paths: Paths, out: str | Path | None) -> list[Path]:
+    """An earlier output in the folder being picked is not input."""
+    files = find_waveform_files(paths)
+    return [
+        file for file in files if not (out and file.name == Path(out).name and file.resolve() == Path(out).resolve())
+    ]
+
+
+def _check_options(out: str | Path | None, vertical: str | None, workers: int | None, scheduler: str | None) -> None:
+    check_vertical(vertical)
+    if out:
+        check_picks_path(out)
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers must be at least 1, not {workers}")
+    if workers and scheduler:
+        raise UsageError("--workers and --scheduler exclude each other: a cluster has its own workers")

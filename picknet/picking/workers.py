@@ -1,0 +1,103 @@
+"""Where tasks run: in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from itertools import islice
+from typing import TypeVar
+
+from picknet.console import progress_bar
+from picknet.errors import PicknetError, require_extra, warn
+
+_TASKS_IN_FLIGHT = 1024
+_CONNECT_TIMEOUT_S = 15
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor | None]:
+    """None, meaning this process, for one worker."""
+    if workers == 1 or multiprocessing.current_process().daemon:
+        yield None
+        return
+    # Forked workers start with everything imported, and a script that calls us needs no __main__ guard.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    try:
+        # The workers are forked now, before the progress bar has a thread that may be holding a lock.
+        pool.submit(int).result()
+        yield pool
+    except BrokenProcessPool:
+        raise PicknetError("a worker was killed, perhaps for lack of memory; run again to resume") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    require_extra("cluster")
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PicknetError(f"{address}: no Dask scheduler answers there ({error})") from None
+    with client:
+        threads = client.nthreads().values()
+        if not threads:
+            warn(f"{address}: the cluster has no workers yet; waiting for some")
+        elif max(threads) > 1:
+            warn(f"{address}: a worker picks on one thread only; start them with --nthreads 1 --nworkers auto")
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, CancelledError) as error:
+            raise PicknetError(f"{address}: the cluster lost a task ({error}); run again to resume") from None
+
+
+def run_all(
+    function: Callable[[Item], Result], items: Sequence[Item], executor: Executor | None, description: str
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with its result, as they finish, under a progress bar."""
+    finished = _as_finished(function, items, executor) if executor else ((item, function(item)) for item in items)
+    with progress_bar() as progress:
+        bar = progress.add_task(description, total=len(items))
+        for pair in finished:
+            yield pair
+            progress.advance(bar)
+
+
+def _as_finished(
+    function: Callable[[Item], Result], items: Sequence[Item], executor: Executor
+) -> Iterator[tuple[Item, Result]]:
+    waiting = iter(items)
+    running: dict[Future[Result], Item] = {}
+    while True:
+        running |= {executor.submit(function, item): item for item in islice(waiting, _TASKS_IN_FLIGHT - len(running))}
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()
