@@ -1,43 +1,188 @@
 """Delimited text tables, in and out."""
 
+import csv
+import io
+import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
+from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns, map_text
+from picknet.io.text import first_lines, read_text
+from picknet.io.times import AmbiguousDatesError, format_times, parse_times
 
-TIME_DTYPE = "datetime64[ns, UTC]"
+MAX_COLUMNS = 1000
+
+_WHITESPACE = " "
+_SEPARATORS = (",", ";", "\t", "|", _WHITESPACE)
+# A spreadsheet runs a cell that begins like a formula, and we take a leading # for a comment. An apostrophe
+# disarms both; text that already looks disarmed gets one more, so that reading undoes writing exactly.
+_NEEDS_GUARD = re.compile(r"'*\s*[=+\-@#]")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f]")
+_CLOCK_AFTER_DATE = re.compile(r"(?<![^ \t\n])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}) (\d\d?:\d\d\S*)")
+
+
+def _guarded(text: str) -> str:
+    text = _CONTROL_CHARACTERS.sub(" ", text).strip()
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
+
+
+def _plain(cell: str) -> str:
+    cell = cell.strip()
+    if cell.startswith("'") and _NEEDS_GUARD.match(cell):
+        return cell[1:].strip()
+    # ="00" is how spreadsheet users keep leading zeros.
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def _split_header(line: str, separator: str) -> list[str]:
+    line = line.lstrip("#% ")
+    if separator == _WHITESPACE:
+        # A unit in brackets belongs to the name before it.
+        return [name.strip('"') for name in re.sub(r"\s+(?=[(\[])", "", line).split()]
+    cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), [])
+    return [_plain(cell) for cell in cells]
+
+
+def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[int, str]:
+    """The line and separator that name the most known columns; without any, the first line that looks like one."""
+    required = {column.name for column in columns if column.required}
+    best, best_rank = (0, ","), (False, -1)
+    for number, line in enumerate(lines):
+        for separator in _SEPARATORS:
+            found = find_columns(_split_header(line, separator)[:MAX_COLUMNS], columns)
+            # Of a title in prose and a delimited header that name the same columns, the header wins.
+            rank = (required <= set(found), 2 * len(found) - (separator == _WHITESPACE))
+            if found and rank > best_rank:
+                best, best_rank = (number, separator), rank
+        if best_rank[0] and best[1] != _WHITESPACE:
+            break
+    if best_rank[1] >= 0:
+        return best
+    number = next((number for number, line in enumerate(lines) if line.strip() and line[0] != "#"), 0)
+    return number, max(_SEPARATORS[:-1], key=lines[number].count)
+
+
+def has_header(text: str, columns: Sequence[Column]) -> bool:
+    """Whether a line near the top names every required column."""
+    lines = first_lines(text)
+    number, separator = _find_header(lines, columns)
+    found = find_columns(_split_header(lines[number], separator), columns)
+    return all(column.name in found for column in columns if column.required)
+
+
+def _split_rows(body: str, separator: str, width: int, origin: object) -> pd.DataFrame:
+    """A row per line, with one spare column that shows which rows are too long."""
+    if separator == _WHITESPACE:
+        body = _CLOCK_AFTER_DATE.sub(r'"\1 \2"', body)
+    numbering = separator.join(map(str, range(width + 1)))
+    try:
+        return pd.read_csv(
+            io.BytesIO(f"{numbering}\n{body}".encode()),
+            sep=r"\s+" if separator == _WHITESPACE else separator,
+            usecols=range(width + 1),
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        cause = "a quotation mark is never closed" if "EOF inside string" in str(error) else str(error).strip()
+        raise PicknetError(f"{origin}: is not a readable table ({cause})") from None
+
+
+def _without_filler(rows: pd.DataFrame) -> pd.DataFrame:
+    """Trimmed cells, without blank rows and comments."""
+    comment = map_text(rows.iloc[:, 0], lambda cell: cell.startswith("#")).to_numpy(dtype=bool)
+    cells = pd.DataFrame({name: map_text(rows[name], _plain) for name in rows.columns})
+    filled = (cells.to_numpy() != "").sum(axis=1)
+    if not (filled[~comment] > 0).any():
+        comment &= filled < 2  # every row begins with #, so it belongs to the values
+    return cells[(filled > 0) & ~comment]
+
+
+def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, strict: bool = False) -> pd.DataFrame:
+    """The cells of a delimited table as text, indexed by line number. `columns` help to find the header."""
+    lines = first_lines(text)
+    number, separator = _find_header(lines, columns)
+    headers = _split_header(lines[number], separator)
+    if len(headers) > MAX_COLUMNS:
+        raise PicknetError(f"{origin}: has more columns than the limit of {MAX_COLUMNS}")
+    body = "".join(text.split("\n", number + 1)[number + 1 :])
+    rows = _split_rows(body, separator, len(headers), origin)
+    rows.index = pd.RangeIndex(number + 2, number + 2 + len(rows), name="line")
+    cells = _without_filler(rows)
+    cells = cells[~(cells.to_numpy()[:, :-1] == np.array(headers, dtype=object)).all(axis=1)]  # joined files
+    faults = pd.Series("has more values than the header has names", cells.index[cells.iloc[:, -1] != ""], object)
+    last_line = body[body.rfind("\n") + 1 :]
+    if len(cells) and cells.index[-1] == rows.index[-1] and 0 < len(_split_header(last_line, separator)) < len(headers):
+        faults.loc[cells.index[-1]] = "is cut short, as if the file were incomplete"
+    cells = drop_rows(cells, faults, origin, strict=strict).iloc[:, :-1].set_axis(headers, axis=1)
+    return cells.loc[:, [bool(header) for header in headers]]
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
-    try:
-        return pd.read_csv(path, dtype=str, keep_default_na=False)
-    except (OSError, ValueError) as error:
-        raise PicknetError(f"{path}: {error}") from None
+    """Any delimited table, with its headers as they are and every value as text."""
+    return parse_table(read_text(path), path).astype(str).reset_index(drop=True)
 
 
-def typed(source, required, *, codes=(), numbers=()):
-    frame = source.reset_index(drop=True) if isinstance(source, pd.DataFrame) else read_table(source)
-    missing = [name for name in required if name not in frame]
-    if missing:
-        raise PicknetError(f"{'table' if isinstance(source, pd.DataFrame) else source}: no column {missing[0]}")
-    for name in codes:
-        frame[name] = frame[name].fillna("").astype(str) if name in frame else ""
-    for name in numbers:
-        frame[name] = pd.to_numeric(frame[name], errors="coerce").astype(float) if name in frame else float("nan")
-    if "time" in frame:
-        frame["time"] = pd.to_datetime(frame["time"], utc=True, format="ISO8601").astype(TIME_DTYPE)
-    return frame
+def read_columns(source: str | Path | pd.DataFrame, columns: Sequence[Column], *, strict: bool = False) -> pd.DataFrame:
+    """A delimited file or a DataFrame with `columns` named and typed, indexed by line or row number."""
+    if isinstance(source, pd.DataFrame):
+        return convert_cells(source.reset_index(drop=True), columns, describe(source), strict=strict)
+    return convert_cells(parse_table(read_text(source), source, columns, strict=strict), columns, source, strict=strict)
+
+
+def describe(source: object) -> str:
+    """How messages name a source: by its path, or else by its kind."""
+    return str(source) if isinstance(source, str | Path) else f"the {type(source).__name__}"
 
 
 def parse_time(text: str) -> pd.Timestamp:
+    """A time typed on the command line, in any spelling that tables accept; a bare date is midnight UTC."""
     try:
-        return pd.to_datetime(text, utc=True).as_unit("ns")
-    except ValueError:
-        raise UsageError(f"{text!r} is not a time") from None
+        times, faults = parse_times(pd.Series([text.strip() or " "], dtype=object), exact=False)
+    except AmbiguousDatesError as error:
+        raise UsageError(str(error)) from None
+    if len(faults):
+        raise UsageError(f"the time {faults.iloc[0]}")
+    return times.iloc[0]
+
+
+def check_extension(path: str | Path, extensions: Collection[str]) -> str:
+    """The extension of an output, in lower case, if it is one of `extensions`."""
+    extension = Path(path).suffix.lower()
+    if extension not in extensions:
+        raise UsageError(f"{path}: the extension chooses the format, and must be one of {', '.join(extensions)}")
+    return extension
+
+
+def _writable(values: pd.Series) -> pd.Series:
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return format_times(values)
+    if pd.api.types.is_numeric_dtype(values):
+        return values
+    return pd.Series([_guarded(cell) if isinstance(cell, str) else cell for cell in values.tolist()], dtype=object)
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write UTF-8 CSV with ISO times, whole or not at all, in which no text can run as a formula."""
+    frame = frame.reset_index(drop=True)
+    cells = pd.DataFrame({_guarded(str(name)): _writable(values) for name, values in frame.items()})
     with atomic_file(path) as partial:
-        frame.to_csv(partial, index=False, date_format="%Y-%m-%dT%H:%M:%S.%fZ", lineterminator="\n")
+        cells.to_csv(partial, index=False, lineterminator="\n", compression=None, errors="replace")
+
+
+def typed(
+    source: str | Path | pd.DataFrame, required: Sequence[str], *, codes: Sequence[str], numbers: Sequence[str]
+) -> pd.DataFrame:
+    """`read_columns` for a table whose columns have no synonyms."""
+    columns = [
+        Column(name, "text" if name in codes else "number", required=name in required) for name in (*codes, *numbers)
+    ]
+    return complete(read_columns(source, columns, strict=True), columns)

@@ -1,0 +1,1 @@
+"""One module per outside format of picks, events and stations."""
