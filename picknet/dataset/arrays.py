@@ -9,8 +9,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from picknet.dataset.layout import FORMAT_VERSION, MAX_RECORD_SAMPLES, VERSION_KEY
+from picknet.dataset.layout import FORMAT_VERSION, VERSION_KEY
 from picknet.errors import PicknetError
+from picknet.signal.assemble import MOST_SAMPLES
+from picknet.signal.gaps import live_runs
+from picknet.signal.piece import Codes, Piece
 
 _ROWS = {"Z": 0, "N": 1, "1": 1, "R": 1, "E": 2, "2": 2, "T": 2}
 _INDEX = re.compile(r"-?\d+|(-?\d+)?:(-?\d+)?")
@@ -54,8 +57,8 @@ class WaveformFile:
             )
         return data_format
 
-    def read(self, trace_name: str, component_order: str) -> NDArray[np.float32]:
-        """The trace as (3, samples) in Z, N, E order, with absent components 0 and listed gaps NaN."""
+    def read(self, trace_name: str, component_order: str, rate_hz: float) -> NDArray[np.float32]:
+        """The trace as (3, samples) in Z, N, E order, with absent components 0 and gaps NaN."""
         try:
             data = _in_zne_order(self._read_stored(trace_name), component_order)
             gaps = self._open().get(f"gaps/{trace_name}") if self.is_ours else None
@@ -63,7 +66,7 @@ class WaveformFile:
                 data[row, first:stop] = np.nan
         except (OSError, KeyError, IndexError, TypeError, ValueError, AttributeError, RuntimeError) as error:
             raise PicknetError(f"{self.path}: trace {trace_name} cannot be read ({error})") from None
-        return data
+        return data if self.is_ours else np.stack([_without_padding(row, rate_hz) for row in data])
 
     def _read_stored(self, trace_name: str) -> NDArray[Any]:
         block_name, _, location = trace_name.partition("$")
@@ -71,12 +74,23 @@ class WaveformFile:
         if block.external or block.is_virtual or block.file != self._open():
             raise ValueError("its samples are kept in another file")
         selection = _parse_selection(location)
-        if np.broadcast_to(0, block.shape)[selection].size > 3 * MAX_RECORD_SAMPLES:
-            raise ValueError(f"it is longer than the limit of {MAX_RECORD_SAMPLES:,} samples")
+        if np.broadcast_to(0, block.shape)[selection].size > 3 * MOST_SAMPLES:
+            raise ValueError(f"it is longer than the limit of {MOST_SAMPLES:,} samples")
         stored = block[selection]
         if stored.ndim == 2 and self.data_format.get("dimension_order", "CW") == "WC":
             return stored.T
         return np.atleast_2d(stored)
+
+
+def _without_padding(samples: NDArray[np.float32], rate_hz: float) -> NDArray[np.float32]:
+    """Sets from elsewhere fill their gaps and ends with a constant, whose edge would pass for an onset."""
+    whole = Piece(Codes("", "", "", ""), 0, rate_hz, samples)
+    runs = live_runs([whole])
+    live = np.full_like(samples, np.nan if runs else 0)
+    for run in runs:
+        first = round(run.piece.start_ns * rate_hz / 1e9)
+        live[first : first + len(run.piece.samples)] = run.piece.samples
+    return live
 
 
 def _decoded(value: Any) -> Any:

@@ -48,6 +48,7 @@ def build_dataset(
     if (catalog is None) != (not waveforms) or (catalog is None and not noise):
         raise UsageError("a dataset needs both --catalog and --waveforms, or --noise, or all three")
     check_replaceable(Path(out), marker=WAVEFORMS_FILE, force=force)
+    _check_inputs_outside(Path(out), catalog, waveforms, noise)
     picks = empty_picks() if catalog is None else read_picks(catalog)
     if catalog is not None and picks.empty:
         raise PicknetError("the catalogue holds no picks")
@@ -74,6 +75,13 @@ def build_from_recipe(
     values = read_recipe(recipe).model_dump()
     catalog, waveforms, noise = (values.pop(key) for key in ("catalog", "waveforms", "noise"))
     return build_dataset(catalog or None, waveforms, out, noise=noise, force=force, **(values | settings))
+
+
+def _check_inputs_outside(out: Path, *inputs: object) -> None:
+    for given in inputs:
+        for path in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(path, str | Path) and Path(path).resolve().is_relative_to(out.resolve()):
+                raise UsageError(f"{path}: lies inside {out}, which would be replaced; choose another --out")
 
 
 @contextmanager

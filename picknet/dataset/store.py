@@ -74,6 +74,7 @@ class Dataset:
         row = {column: values[index] for column, values in self._columns.items()}
         own = slice(*self._label_bounds[index : index + 2])
         labels = zip(*(values[own].tolist() for values in self._label_columns), strict=True)
+        rate_hz = float(row["trace_sampling_rate_hz"])
         return Record(
             name=row["trace_name"],
             source=self.name,
@@ -81,8 +82,8 @@ class Dataset:
             station=row["station_code"],
             split=row["split"],
             start=UTCDateTime(ns=int(self._start_ns[index])),
-            rate_hz=float(row["trace_sampling_rate_hz"]),
-            data=self._files[row["trace_chunk"]].read(row["trace_name"], row["trace_component_order"]),
+            rate_hz=rate_hz,
+            data=self._files[row["trace_chunk"]].read(row["trace_name"], row["trace_component_order"], rate_hz),
             labels=tuple(Label(*label) for label in labels),
             location=row["station_location_code"],
             instrument=row["trace_channel"][:2],

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from picknet.dataset.layout import LABEL_COLUMNS, MAX_RATE_HZ, REJECTED_COLUMNS
+from picknet.dataset.layout import LABEL_COLUMNS, REJECTED_COLUMNS
+from picknet.dataset.record import SPLITS
 from picknet.errors import PicknetError, warn
+from picknet.io.times import TIME_DTYPE
+from picknet.signal.components import HIGHEST_RATE_HZ
 
 _CODE_COLUMNS = (
     "trace_name",
@@ -50,7 +53,7 @@ def _unguarded(text: str) -> str:
 
 def _times(texts: pd.Series) -> pd.Series:
     parsed = pd.to_datetime(texts.astype(object), utc=True, format="ISO8601", errors="coerce")
-    return parsed.astype("datetime64[ns, UTC]")
+    return parsed.astype(TIME_DTYPE)
 
 
 def _numbers(frame: pd.DataFrame, column: str) -> pd.Series:
@@ -74,22 +77,24 @@ def read_metadata(path: Path, data_format: Mapping[str, Any]) -> pd.DataFrame:
 def _rates_hz(frame: pd.DataFrame, data_format: Mapping[str, Any], path: Path) -> pd.Series:
     shared = pd.to_numeric(data_format.get("sampling_rate", np.nan), errors="coerce")
     rates = _numbers(frame, "trace_sampling_rate_hz").fillna(1 / _numbers(frame, "trace_dt_s")).fillna(shared)
-    wrong = ~rates.between(0, MAX_RATE_HZ, inclusive="right")
+    wrong = ~rates.between(0, HIGHEST_RATE_HZ, inclusive="right")
     if wrong.any():
         name = frame["trace_name"][wrong].iloc[0]
-        raise PicknetError(f"{path}: trace {name} has no sampling rate above 0 and up to {MAX_RATE_HZ:,.0f} Hz")
+        raise PicknetError(f"{path}: trace {name} has no sampling rate above 0 and up to {HIGHEST_RATE_HZ:,.0f} Hz")
     return rates
 
 
 def complete_metadata(frame: pd.DataFrame, folder: Path) -> pd.DataFrame:
     """Supply the start times and splits that some published sets leave out."""
     # Undated records are set apart in time, so that a pick can belong to only one of them.
-    spaced = pd.Series(pd.Timestamp(0, tz="UTC") + _UNDATED_SPACING * frame.index, dtype="datetime64[ns, UTC]")
+    spaced = pd.Series(pd.Timestamp(0, tz="UTC") + _UNDATED_SPACING * frame.index, dtype=TIME_DTYPE)
     frame = frame.assign(trace_start_time=frame["trace_start_time"].fillna(spaced))
     if len(frame) and (frame["split"] == "").all():
         warn(f"{folder}: has no splits, so its events are dealt 70/15/15 into train, dev and test")
         draws = np.array([zlib.crc32(name.encode()) % 100 for name in _event_ids(frame)])
         frame = frame.assign(split=np.select([draws < 70, draws < 85], ["train", "dev"], "test"))
+    if unknown := sorted(set(frame["split"].unique()) - {*SPLITS, ""}):
+        warn(f"{folder}: records whose split is {', '.join(unknown[:3])} belong to none of {', '.join(SPLITS)}")
     return frame
 
 
@@ -134,7 +139,7 @@ def as_picks(labels: pd.DataFrame, metadata: pd.DataFrame) -> pd.DataFrame:
     picks = labels.assign(
         network=owners["station_network_code"],
         station=owners["station_code"],
-        time=(owners["trace_start_time"] + offsets).dt.round("us").astype("datetime64[ns, UTC]"),
+        time=(owners["trace_start_time"] + offsets).dt.round("us").astype(TIME_DTYPE),
         split=owners["split"],
     )
     first = ["event_id", "network", "station", "phase", "time", "record", "split", "sample"]
