@@ -15,7 +15,7 @@ from picknet.dataset.store import Dataset, open_dataset
 from picknet.dataset.window_traces import ConditionedRecord, condition_record
 from picknet.errors import PicknetError, UsageError, report_skip, warn
 from picknet.io.atomic import atomic_file
-from picknet.networks.window import Window, WindowSettings
+from picknet.networks.window import Amplitude, Window, WindowSettings
 
 FORMAT_VERSION = 1
 _COLUMNS = ["label", "split", "record", "event_id", "network", "station", "time"]
@@ -32,7 +32,7 @@ def write_windows(
     phase: Literal["P", "Pn", "S"] = "P",
     components: Literal["Z", "ZNE"] = "Z",
     highpass_hz: float = 1.0,
-    amplitude: Literal["signed", "absolute", "root"] = "signed",
+    amplitude: Amplitude = "signed",
     smoothing_s: float = 0.0,
     decimation: int = 1,
     normalisation: Literal["peak", "rms", "length"] = "peak",

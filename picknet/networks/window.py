@@ -17,6 +17,9 @@ from picknet.settings import Settings
 _LEAST_ENERGY = 1e-36
 _ANTI_ALIAS_REACH_INPUTS = 4
 _MOST_SAMPLES = 6000
+_SQUARE_ROOTS = {"root": 1, "fourth_root": 2}
+
+Amplitude = Literal["signed", "absolute", "root", "fourth_root"]
 
 
 class WindowSettings(Settings):
@@ -26,8 +29,8 @@ class WindowSettings(Settings):
     """P and S take in their whole families; Pn takes only labels of that name."""
     components: Literal["Z", "ZNE"] = "Z"
     highpass_hz: float = Field(default=1.0, gt=0)
-    amplitude: Literal["signed", "absolute", "root"] = "signed"
-    """Samples as they are, rectified, or rectified and square-rooted."""
+    amplitude: Amplitude = "signed"
+    """Samples as they are, or rectified. Roots of these keep a weak onset visible before a strong wave."""
     smoothing_s: float = Field(default=0.0, ge=0, le=10)
     """Length of a trailing mean, which turns rectified samples into an envelope."""
     decimation: int = Field(default=1, ge=1)
@@ -158,7 +161,7 @@ class Window(nn.Module):
     def _shape(self, samples: Tensor) -> Tensor:
         if self.settings.amplitude != "signed":
             samples = samples.abs()
-        if self.settings.amplitude == "root":
+        for _ in range(_SQUARE_ROOTS.get(self.settings.amplitude, 0)):
             samples = samples.sqrt()
         samples = running(torch.add, samples, self.smoothing_samples)
         if self.spacing == 1:

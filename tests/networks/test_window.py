@@ -41,7 +41,7 @@ def test_rooted_smoothed_inputs_follow_their_definition():
 
 @given(
     components=st.sampled_from(["Z", "ZNE"]),
-    amplitude=st.sampled_from(["signed", "absolute", "root"]),
+    amplitude=st.sampled_from(["signed", "absolute", "root", "fourth_root"]),
     normalisation=st.sampled_from(["peak", "rms", "length"]),
     decimation=st.sampled_from([1, 3, 10, 20]),
     smoothing_s=st.sampled_from([0.0, 0.05, 0.2]),

@@ -10,7 +10,7 @@ from picknet.networks.rbf import Rbf, RbfSettings
 
 CASES = {
     "mlp": (Mlp, {}),
-    "mlp-root": (Mlp, {"input_offset": 1, "window": {"amplitude": "root", "normalisation": "rms"}}),
+    "mlp-root": (Mlp, {"input_offset": 1, "window": {"amplitude": "fourth_root", "normalisation": "rms"}}),
     "kohonen": (Kohonen, {"rows": 3, "columns": 4, "tie_margin": 0.1, "window": {"components": "ZNE"}}),
     "counterprop": (Counterprop, {"tie_margin": 0.1, "window": {"decimation": 10, "normalisation": "length"}}),
     "rbf": (Rbf, {"direct_links": True, "window": {"normalisation": "length", "smoothing_s": 0.1}}),

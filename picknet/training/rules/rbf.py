@@ -21,8 +21,6 @@ from picknet.training.rules.window_gradient import GradientLearner, GradientSett
 
 _MAP_EPOCHS = 10
 _MOST_CLUSTERED_PATTERNS = 5000
-# Windows that are alike make a Gaussian's response fall to about exp(-1/4) at the median distance.
-_AUTOMATIC_SHARPNESS = 0.25
 
 
 class RbfRuleSettings(GradientSettings):
@@ -30,7 +28,7 @@ class RbfRuleSettings(GradientSettings):
     perturbation: float = Field(default=0.0, ge=0, le=1)
     """Each coordinate of a centre is changed at random by up to this share."""
     sharpness: float | None = Field(default=None, gt=0)
-    """The units' starting sharpness. Left out, it follows from the distances between patterns and centres."""
+    """The units' starting sharpness. Left out, a unit answers 1/e at the median distance of a pattern."""
     target_logit: float = Field(default=4.0, gt=0)
     """Least squares aims the output unit's sum at minus this for a target of 0, and at this for 1."""
     smoothness: float = Field(default=0.2, ge=0)
@@ -55,7 +53,7 @@ class RbfRule(GradientLearner):
         jitter = 2 * torch.rand(centres.shape, generator=generator) - 1
         network.centres.copy_(centres * (1 + settings.perturbation * jitter))
         typical = squared_distances(CutInputs(inputs), network.centres).median()
-        network.sharpness.fill_(settings.sharpness or _AUTOMATIC_SHARPNESS / typical)
+        network.sharpness.fill_(settings.sharpness or 1 / typical)
         solve_output_layer(network, self.fixed_patterns, settings.target_logit, settings.smoothness)
 
     def parameter_groups(self) -> list[dict[str, Any]]:

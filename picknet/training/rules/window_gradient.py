@@ -57,6 +57,8 @@ class GradientLearner(WindowLearner):
             errors = 0.5 * (logits.sigmoid() - patterns.targets).square()
         else:
             errors = functional.binary_cross_entropy_with_logits(logits, patterns.targets, reduction="none")
+            # Less what a perfect answer would cost, so that a tolerance on this error means what it says.
+            errors = errors - torch.special.entr(patterns.targets) - torch.special.entr(1 - patterns.targets)
         if error_floor:
             errors = errors * ((logits.sigmoid() - patterns.targets).abs() >= error_floor)
         return errors.mean()
