@@ -28,7 +28,7 @@ COMMANDS = (
     "network",
 )
 # Options that take several values after one flag, so that shell globs work: --waveforms a.mseed b.mseed
-_VARIADIC_OPTIONS = {"dataset": ("--catalog", "--waveforms", "--noise")}
+_VARIADIC_OPTIONS = {"dataset": ("--catalog", "--waveforms", "--noise"), "stream": ("--select",)}
 
 
 def _print_version(wanted: bool) -> None:
