@@ -29,7 +29,7 @@ from picknet.io.formats.quakeml import read_catalog
 from picknet.io.formats.quakeml_writer import write_quakeml
 from picknet.io.phases import phase_family, tidy_phase
 from picknet.io.tables import check_extension, describe, parse_table, write_table
-from picknet.io.times import name_from_time
+from picknet.io.times import TIME_DTYPE, name_from_time
 
 if TYPE_CHECKING:
     from obspy import Catalog
@@ -155,7 +155,8 @@ def read_picks(source: "str | Path | Sequence[str | Path] | pd.DataFrame | Catal
 
 
 def empty_picks() -> pd.DataFrame:
-    return read_picks(pd.DataFrame(columns=list(PICK_COLUMNS)))
+    dtypes = {"text": str, "number": float, "time": TIME_DTYPE}
+    return pd.DataFrame({column.name: pd.Series(dtype=dtypes[column.kind]) for column in _COLUMNS})
 
 
 def check_picks_path(path: str | Path) -> str:

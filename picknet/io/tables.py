@@ -11,11 +11,12 @@ import pandas as pd
 
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
-from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns, map_text
+from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns
 from picknet.io.text import first_lines, read_text
 from picknet.io.times import AmbiguousDatesError, format_times, parse_times
 
 MAX_COLUMNS = 1000
+MAX_CELLS = 200_000_000
 
 _WHITESPACE = " "
 _SEPARATORS = (",", ";", "\t", "|", _WHITESPACE)
@@ -75,8 +76,8 @@ def has_header(text: str, columns: Sequence[Column]) -> bool:
     return all(column.name in found for column in columns if column.required)
 
 
-def _split_rows(body: str, separator: str, width: int, origin: object) -> pd.DataFrame:
-    """A row per line, with one spare column that shows which rows are too long."""
+def _split_rows(body: str, separator: str, width: int, origin: object) -> np.ndarray:
+    """[lines, width + 1] of text; the spare column shows which rows are too long."""
     if separator == _WHITESPACE:
         body = _CLOCK_AFTER_DATE.sub(r'"\1 \2"', body)
     numbering = separator.join(map(str, range(width + 1)))
@@ -90,40 +91,44 @@ def _split_rows(body: str, separator: str, width: int, origin: object) -> pd.Dat
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-        )
+        ).to_numpy(dtype=object)
     except pd.errors.ParserError as error:
         cause = "a quotation mark is never closed" if "EOF inside string" in str(error) else str(error).strip()
         raise PicknetError(f"{origin}: is not a readable table ({cause})") from None
 
 
-def _without_filler(rows: pd.DataFrame) -> pd.DataFrame:
-    """Trimmed cells, without blank rows and comments."""
-    comment = map_text(rows.iloc[:, 0], lambda cell: cell.startswith("#")).to_numpy(dtype=bool)
-    cells = pd.DataFrame({name: map_text(rows[name], _plain) for name in rows.columns})
-    filled = (cells.to_numpy() != "").sum(axis=1)
-    if not (filled[~comment] > 0).any():
+def _holds_data(raw: np.ndarray, cells: np.ndarray, headers: list[str]) -> np.ndarray:
+    """Which rows are not blank, a comment, or the header again (as in files that were joined)."""
+    filled = cells.astype(bool).sum(axis=1)
+    comment = np.array([cell[:1] == "#" for cell in raw[:, 0]], dtype=bool)
+    if not filled[~comment].any():
         comment &= filled < 2  # every row begins with #, so it belongs to the values
-    return cells[(filled > 0) & ~comment]
+    is_header = cells[:, 0] == headers[0]
+    is_header[is_header] = (cells[is_header, :-1] == np.array(headers, dtype=object)).all(axis=1)
+    return (filled > 0) & ~comment & ~is_header
 
 
 def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, strict: bool = False) -> pd.DataFrame:
     """The cells of a delimited table as text, indexed by line number. `columns` help to find the header."""
     lines = first_lines(text)
     number, separator = _find_header(lines, columns)
-    headers = _split_header(lines[number], separator)
+    headers = _split_header(lines[number], separator) or [""]
     if len(headers) > MAX_COLUMNS:
         raise PicknetError(f"{origin}: has more columns than the limit of {MAX_COLUMNS}")
     body = "".join(text.split("\n", number + 1)[number + 1 :])
-    rows = _split_rows(body, separator, len(headers), origin)
-    rows.index = pd.RangeIndex(number + 2, number + 2 + len(rows), name="line")
-    cells = _without_filler(rows)
-    cells = cells[~(cells.to_numpy()[:, :-1] == np.array(headers, dtype=object)).all(axis=1)]  # joined files
-    faults = pd.Series("has more values than the header has names", cells.index[cells.iloc[:, -1] != ""], object)
-    last_line = body[body.rfind("\n") + 1 :]
-    if len(cells) and cells.index[-1] == rows.index[-1] and 0 < len(_split_header(last_line, separator)) < len(headers):
-        faults.loc[cells.index[-1]] = "is cut short, as if the file were incomplete"
-    cells = drop_rows(cells, faults, origin, strict=strict).iloc[:, :-1].set_axis(headers, axis=1)
-    return cells.loc[:, [bool(header) for header in headers]]
+    if body.count("\n") * len(headers) > MAX_CELLS:
+        raise PicknetError(f"{origin}: has more cells than the limit of {MAX_CELLS:,}; split it")
+    raw = _split_rows(body, separator, len(headers), origin)
+    cells = np.frompyfunc(_plain if "'" in body or '="' in body else str.strip, 1, 1)(raw)
+    line_numbers = pd.Index(np.arange(len(raw)) + number + 2, name="line")
+    kept = _holds_data(raw, cells, headers)
+
+    faults = dict.fromkeys(line_numbers[kept & cells[:, -1].astype(bool)], "has more values than the header has names")
+    if kept[-1:].any() and 0 < len(_split_header(body[body.rfind("\n") + 1 :], separator)) < len(headers):
+        faults[line_numbers[-1]] = "is cut short, as if the file were incomplete"
+    named = [place for place, header in enumerate(headers) if header]
+    frame = pd.DataFrame(cells[kept][:, named], line_numbers[kept], list(filter(None, headers)), dtype=object)
+    return drop_rows(frame, pd.Series(faults, dtype=object), origin, strict=strict)
 
 
 def read_table(path: str | Path) -> pd.DataFrame:

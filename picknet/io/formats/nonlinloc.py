@@ -144,7 +144,7 @@ def read_stations(text: str, origin: object) -> pd.DataFrame:
 
 def _pick_line(pick: dict[str, Any]) -> str:
     label = f"{pick['network']}_{pick['station']}_{pick['location'] or '--'}" if pick["network"] else pick["station"]
-    time = pick["time"].round("100us")
+    time = pick["time"]
     uncertainty_s = pick["uncertainty_s"] if pick["uncertainty_s"] > 0 else DEFAULT_UNCERTAINTY_S
     return (
         f"{one_word(label):<12} ?    {one_word(pick['channel']):<4} ? {one_word(pick['phase']):<6} ? "
@@ -157,6 +157,6 @@ def format_phases(picks: pd.DataFrame) -> str:
     """A block per event, headed by its id; picks of no event share one block."""
     blocks = (
         f"PUBLIC_ID {quote(event_id, safe='', errors='replace') or _UNASSOCIATED}\n{''.join(map(_pick_line, rows))}\n"
-        for event_id, rows in rows_by_event(picks).items()
+        for event_id, rows in rows_by_event(picks.assign(time=picks["time"].dt.round("100us"))).items()
     )
     return "".join(blocks)
