@@ -1,29 +1,114 @@
-"""picknet locate"""
-
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from picknet.cli.location_options import CorrectionsOption, MaxDepthOption, StationsOption, VelocityOption
 from picknet.console import stderr
-from picknet.errors import require_extra
+from picknet.errors import UsageError, require_extra
+
+_METHODS = "robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station."
 
 
 def command(
-    picks: Annotated[list[Path], typer.Argument(help="Picks, grouped into events by event_id.")],
-    stations: Annotated[Path, typer.Option(help="Station table or StationXML.")],
-    velocity: Annotated[str, typer.Option(help="Table of layers.")],
-    out: Annotated[Path, typer.Option(help="Events: .csv, .xml (QuakeML), .obs (NonLinLoc) or .pha (hypoDD).")],
-    method: Annotated[str, typer.Option(help="robust or geiger.")] = "robust",
-    corrections: Annotated[Path | None, typer.Option(help="Station delays to subtract from the picks.")] = None,
-    waveforms: Annotated[list[Path] | None, typer.Option(help="Recordings, for the methods that read them.")] = None,
+    picks: Annotated[list[Path], typer.Argument(metavar="PICKS...", help="Picks, grouped into events by event_id.")],
+    stations: StationsOption,
+    velocity: VelocityOption,
+    out: Annotated[Path, typer.Option(help="The events: .csv, .xml (QuakeML), .obs (NonLinLoc) or .pha (hypoDD).")],
+    method: Annotated[str | None, typer.Option(help=f"{_METHODS} Default: robust.")] = None,
+    corrections: CorrectionsOption = None,
+    arrivals: Annotated[Path | None, typer.Option(help="Also write each pick's residual and weight (.csv).")] = None,
+    cloud: Annotated[Path | None, typer.Option(help="edt, gaussian: also write the density's points (.csv).")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Also draw a map and a depth section (.png, .pdf, .svg).")] = None,
+    depth: Annotated[float | None, typer.Option(help="Hold the depth at this many km below sea level.")] = None,
+    min_depth: Annotated[float | None, typer.Option(help="Shallowest source, in km. Default: the ground.")] = None,
+    max_depth: MaxDepthOption = None,
+    norm: Annotated[float | None, typer.Option(help="vfsa: the p of the Lp misfit, 1 to 2. Default: 1.25.")] = None,
+    iterations: Annotated[int | None, typer.Option(help="vfsa: steps of annealing. Default: 1000.")] = None,
+    hybrid: Annotated[bool | None, typer.Option("--hybrid/--no-hybrid", help="vfsa: end with BFGS (default).")] = None,
+    sampler: Annotated[str | None, typer.Option(help="edt, gaussian: octree (default) or metropolis.")] = None,
+    samples: Annotated[int | None, typer.Option(help="edt, gaussian: points to try. Default: 3000.")] = None,
+    seed: Annotated[int | None, typer.Option(help="For the methods that draw random numbers. Default: 0.")] = None,
+    waveforms: Annotated[list[Path] | None, typer.Option(help="one-station: the recordings.")] = None,
+    evolve: Annotated[bool, typer.Option("--evolve", help="Replay: a row at each pick and tick (.csv).")] = False,
+    tick: Annotated[float, typer.Option(help="--evolve: seconds between ticks of the clock.")] = 1.0,
 ) -> None:
     """Locate events from their picks."""
     require_extra("locate")
+    settings: dict[str, Any] = {"depth_km": depth, "min_depth_km": min_depth, "max_depth_km": max_depth, "seed": seed}
+    settings |= {"norm": norm, "iterations": iterations, "hybrid": hybrid, "sampler": sampler, "samples": samples}
+    settings["corrections"] = corrections
+    _check_outputs(out, [arrivals, cloud], plot, [*picks, stations, Path(velocity)])
+    if not evolve:
+        settings |= {"method": method or "robust", "waveforms": waveforms}
+        _locate(picks, stations, velocity, settings, out, arrivals, cloud, plot)
+    elif method or arrivals or cloud or waveforms:
+        raise UsageError("--evolve is a method of its own, and takes no --method, --arrivals, --cloud or --waveforms")
+    else:
+        _evolve(picks, stations, velocity, settings | {"tick_s": tick}, out, plot)
+
+
+def _check_outputs(out: Path, tables: list[Path | None], plot: Path | None, inputs: list[Path]) -> None:
     from picknet.io.events import check_events_path
-    from picknet.location.locate import locate
+    from picknet.io.tables import check_extension
 
     check_events_path(out)
-    located = locate(picks, stations, velocity, method=method, corrections=corrections, waveforms=waveforms)
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, [out, *tables]):
+        if path.resolve() in taken:
+            raise UsageError(f"{path}: is already an input or another output")
+        taken.add(path.resolve())
+    for path in filter(None, tables):
+        check_extension(path, (".csv",))
+    if plot:
+        from picknet.location.plot import check_plot_path
+
+        check_plot_path(plot)
+
+
+def _locate(
+    picks: list[Path],
+    stations: Path,
+    velocity: str,
+    settings: dict[str, Any],
+    out: Path,
+    arrivals: Path | None,
+    cloud: Path | None,
+    plot: Path | None,
+) -> None:
+    from picknet.io.stations import read_stations
+    from picknet.io.tables import write_table
+    from picknet.location.locate import locate
+    from picknet.location.locator import locator_class
+
+    if cloud and "sampler" not in locator_class(settings["method"]).options:
+        raise UsageError("--cloud needs a method that samples a density: edt or gaussian")
+    network = read_stations(stations)
+    located = locate(picks, network, velocity, **settings)
     located.write(out)
+    for table, path in ((located.arrivals, arrivals), (located.cloud, cloud)):
+        if path:
+            write_table(table, path)
+    if plot:
+        from picknet.location.plot import plot_locations
+
+        plot_locations(located, network, plot)
     stderr.print(located.summary())
+
+
+def _evolve(
+    picks: list[Path], stations: Path, velocity: str, settings: dict[str, Any], out: Path, plot: Path | None
+) -> None:
+    from picknet.io.stations import read_stations
+    from picknet.io.tables import check_extension, write_table
+    from picknet.location.replay import replay
+
+    check_extension(out, (".csv",))
+    network = read_stations(stations)
+    updates = replay(picks, network, velocity, **settings)
+    write_table(updates, out)
+    if plot:
+        from picknet.location.plot import plot_evolution
+
+        plot_evolution(updates, network, plot)
+    stderr.print(f"{len(updates)} estimates of {updates['event_id'].nunique()} events written to {out}")

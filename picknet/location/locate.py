@@ -18,6 +18,7 @@ from picknet.location.locator import (
     locator_class,
 )
 from picknet.location.observations import Observations, observations_by_event, prepare_picks
+from picknet.location.options import parse_options
 from picknet.location.quality import ARRIVAL_MEASURES, describe
 from picknet.location.results import CLOUD_COLUMNS, Locations, events_table
 from picknet.location.traveltimes.base import Sensors, TravelTimes
@@ -25,7 +26,6 @@ from picknet.location.traveltimes.load import Velocity, load_travel_times
 
 MOST_PICKS_IN_AN_EVENT = 5000
 _LONGEST_EVENT_S = 3600.0
-_COMMON_SETTINGS = {"depth_km", "min_depth_km", "max_depth_km", "seed"}
 
 
 def locate(
@@ -48,27 +48,23 @@ def locate(
     prepared = usable_picks(table, stations, corrections, locator.travel_times)
     name = DEFAULT_METHOD if method == "default" else method
     events, measures, cloud = _locate_all(locator, list(table["event_id"].unique()), prepared)
-    arrivals = table.drop(columns=ARRIVAL_MEASURES, errors="ignore").join(measures).fillna({"weight": 0.0})
+    if corrections is not None:
+        measures["correction_s"] = prepared["correction_s"]
+    arrivals = table.drop(columns=[*ARRIVAL_MEASURES, "correction_s"], errors="ignore").join(measures)
+    arrivals["weight"] = arrivals["weight"].fillna(0.0)
     # Matching fills in network codes that the picks left out.
-    arrivals.loc[prepared.index, "network"] = prepared["network"]
+    arrivals.update(prepared[["network", "station"]])
     return Locations(events.assign(method=name), arrivals.reset_index(drop=True), cloud)
 
 
 def make_locator(method: str, velocity: Velocity, waveforms: Waveforms | None, settings: dict[str, Any]) -> Locator:
     kind = locator_class(method)
-    parsed = parse_settings(settings)
-    if idle := sorted(set(settings) - _COMMON_SETTINGS - set(kind.options)):
+    parsed = parse_options(LocationSettings, settings)
+    if idle := sorted(parsed.method_settings() - set(kind.options)):
         raise UsageError(f"the method {method} has no setting {', '.join(idle)}")
     if kind.needs_waveforms != (waveforms is not None):
         raise UsageError(f"the method {method} {'needs' if kind.needs_waveforms else 'does not use'} --waveforms")
     return kind(load_travel_times(velocity), parsed, waveforms)
-
-
-def parse_settings(settings: dict[str, Any]) -> LocationSettings:
-    try:
-        return LocationSettings.parse(settings, "location settings")
-    except PicknetError as error:
-        raise UsageError(str(error)) from None
 
 
 def picks_of_events(picks: Any) -> pd.DataFrame:

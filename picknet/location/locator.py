@@ -40,7 +40,11 @@ class LocationSettings(Settings):
     iterations: int = Field(1000, ge=1, le=1_000_000)  # vfsa: steps of annealing
     hybrid: bool = True  # vfsa: finish with BFGS
     sampler: Literal["octree", "metropolis"] = "octree"  # edt, gaussian
-    samples: int = Field(4000, ge=500, le=1_000_000)  # edt, gaussian: evaluations of the density
+    samples: int = Field(3000, ge=500, le=1_000_000)  # edt, gaussian: evaluations of the density
+
+    def method_settings(self) -> set[str]:
+        """The names of the settings given that only some methods read."""
+        return self.model_fields_set - {"depth_km", "min_depth_km", "max_depth_km", "seed"}
 
     @model_validator(mode="after")
     def _check_depths(self) -> Self:

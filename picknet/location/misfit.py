@@ -1,31 +1,36 @@
 """How badly the origin times that the picks imply disagree."""
 
 import math
-from collections.abc import Callable
+from typing import NewType
 
 import numpy as np
 
 from picknet.location.compiled import compiled
 
-# From squared residuals, in units of their uncertainties, to each one's cost and its weight (the cost's slope).
-Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-_OUTLIER_SIGMAS = 3.0
+# The losses of `cost_and_weight`. They are numbers so that compiled code can choose among them.
+Loss = NewType("Loss", int)
+squares = Loss(0)
+# Convex, so safe far from the solution. An outlier still pulls, with a bounded force.
+soft_l1 = Loss(1)
+# Least squares for ordinary residuals. The weight halves at three sigma and soon falls to nothing.
+redescending = Loss(2)
 
 
-def squares(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return squared, np.ones_like(squared)
+@compiled
+def cost_and_weight(loss: Loss, squared: float) -> tuple[float, float]:
+    """For a squared residual in units of its variance: its cost, and the slope of that cost."""
+    if loss == soft_l1:
+        root = math.sqrt(1 + squared)
+        return 2 * (root - 1), 1 / root
+    if loss == redescending:
+        return 9 * math.atan(squared / 9), 1 / (1 + (squared / 9) ** 2)
+    return squared, 1.0
 
 
-def soft_l1(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Convex, so safe far from the solution; an outlier still pulls, with a bounded force."""
-    root = np.sqrt(1 + squared)
-    return 2 * (root - 1), 1 / root
-
-
-def redescending(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares for ordinary residuals. The weight halves at three sigma and soon falls to nothing."""
-    relative = squared / _OUTLIER_SIGMAS**2
-    return _OUTLIER_SIGMAS**2 * np.arctan(relative), 1 / (1 + relative**2)
+def median_origin(origins_s: np.ndarray) -> np.ndarray:
+    # Several times quicker than np.median on arrays this small.
+    ordered, count = np.sort(origins_s), origins_s.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def mean_origin(origins_s: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from picknet.errors import PicknetError
 from picknet.io.picks import phase_family
 from picknet.io.stations import match_stations, read_stations
+from picknet.io.tables import describe
 from picknet.location.corrections import pick_delays_s
 from picknet.location.traveltimes.base import Sensors
 
@@ -40,6 +43,9 @@ class Observations:
     def station_count(self) -> int:
         return len(set(self.station))
 
+    def time_at(self, time_s: float) -> pd.Timestamp:
+        return self.reference + pd.Timedelta(round(time_s * 1e6), "us")
+
     def first_arrivals(self) -> "Observations":
         """Only the earliest P and the earliest S of each station: a Pg behind a Pn is not modelled."""
         earliest: dict[tuple[str, bool], int] = {}
@@ -48,11 +54,13 @@ class Observations:
         return self[np.fromiter(earliest.values(), int)]
 
 
-def prepare_picks(picks: pd.DataFrame, stations: object, corrections: str | Path | pd.DataFrame | None) -> pd.DataFrame:
+def prepare_picks(picks: pd.DataFrame, stations: Any, corrections: str | Path | pd.DataFrame | None) -> pd.DataFrame:
     """The P and S picks at known stations, with their sensors' positions, `is_s` and `correction_s`."""
     families = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
     direct = picks.assign(is_s=families == "S")[families.notna()]
     matched = match_stations(direct, read_stations(stations))
+    if matched.empty and not direct.empty:
+        raise PicknetError(f"{describe(stations)}: has none of the stations that the picks name")
     return matched.assign(correction_s=pick_delays_s(matched, corrections))
 
 

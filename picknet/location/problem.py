@@ -68,7 +68,7 @@ class Problem:
         return self.observations.time_s - times_s, design
 
     def confine(self, sources: np.ndarray) -> np.ndarray:
-        confined = np.array(self.travel_times.confine(sources))
+        confined = np.array(self.travel_times.confine(sources), float)
         confined[:, 2] = np.minimum(np.maximum(confined[:, 2], self.top_km), self.bottom_km)
         return confined
 

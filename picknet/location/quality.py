@@ -5,13 +5,12 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from picknet.location.geodesy import distance_and_azimuth
 from picknet.location.locator import Solution
 from picknet.location.observations import Observations
 from picknet.location.traveltimes.base import TravelTimes
-from picknet.location.uncertainty import CHI_SQUARE_2D, Ellipsoid
+from picknet.location.uncertainty import Ellipsoid, position_errors_km
 
 ARRIVAL_MEASURES = ["residual_s", "weight", "distance_km", "azimuth_deg"]
 _WIDE_GAP_DEG, _ONE_SIDED_GAP_DEG = 180.0, 270.0
@@ -27,10 +26,11 @@ def azimuthal_gap_deg(azimuth_deg: np.ndarray) -> float:
 
 def _errors(covariance: np.ndarray) -> dict[str, float]:
     ellipsoid = asdict(Ellipsoid.from_covariance(covariance))
+    horizontal_km, depth_km = position_errors_km(covariance)
     return {
         "time_error_s": math.sqrt(covariance[3, 3]),
-        "horizontal_error_km": math.sqrt(CHI_SQUARE_2D * np.linalg.eigvalsh(covariance[:2, :2])[1]),
-        "depth_error_km": math.sqrt(covariance[2, 2]),
+        "horizontal_error_km": horizontal_km,
+        "depth_error_km": depth_km,
         **{f"ellipsoid_{name}": value for name, value in ellipsoid.items()},
     }
 
@@ -61,7 +61,7 @@ def describe(picks: Observations, solution: Solution, travel_times: TravelTimes)
     kept_share = weights * picks.sigma_s**2
     used = kept_share >= _REJECTED * np.median(kept_share[kept_share > 0])
     event = {
-        "time": picks.reference + pd.Timedelta(round(solution.origin_s * 1e9), "ns"),
+        "time": picks.time_at(solution.origin_s),
         "latitude": latitude,
         "longitude": (longitude + 180) % 360 - 180,
         "depth_km": depth_km,

@@ -29,12 +29,22 @@ def invert(normal: np.ndarray, *, hold_depth: bool) -> np.ndarray:
     return np.linalg.inv(normal * mask + prior) * mask
 
 
-def linear_covariance(problem: Problem, source: np.ndarray, origin_s: float) -> np.ndarray:
-    """The covariance of weighted least squares, linearised at `source` and scaled by the residuals."""
-    origins_s, design = problem.linearise(source[None])
-    precision = problem.observations.sigma_s**-2
-    factor = variance_factor(problem, precision @ (origins_s[0] - origin_s) ** 2)
-    return invert(design[0].T * precision @ design[0] / factor, hold_depth=problem.has_fixed_depth)
+def linear_covariance(
+    problem: Problem, source: np.ndarray, origin_s: float, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """The covariance of least squares, linearised at `source` and scaled by the residuals.
+
+    `weights` default to the inverse variances of the picks.
+    """
+    (origins_s,), (design,) = problem.linearise(source[None])
+    weights = problem.observations.sigma_s**-2 if weights is None else weights
+    factor = variance_factor(problem, weights @ (origins_s - origin_s) ** 2)
+    return invert(design.T * weights @ design / factor, hold_depth=problem.has_fixed_depth)
+
+
+def position_errors_km(covariance: np.ndarray) -> tuple[float, float]:
+    """The major semi-axis of the epicentre's 68 % ellipse, and the depth's standard deviation."""
+    return math.sqrt(CHI_SQUARE_2D * np.linalg.eigvalsh(covariance[:2, :2])[1]), math.sqrt(covariance[2, 2])
 
 
 def _level_axes(azimuth: float, plunge: float) -> np.ndarray:

@@ -16,13 +16,17 @@ class RobustLocator(Locator):
     def locate(self, observations: Observations) -> Solution:
         fit = global_fit(self.problem(observations))
         problem, best = fit.problem, fit.best
-        flags = ("boundary",) if problem.is_on_boundary(best.sources[0]) else ()
+        flags = ("boundary",) * problem.is_on_boundary(best.sources[0])
         chi_square = float(best.weights[0] @ best.residuals_s[0] ** 2)
         if problem.has_fixed_depth:
             covariance = invert(best.normal_matrices()[0] / variance_factor(problem, chi_square), hold_depth=True)
         else:
             best, covariance = _settle_depth(problem, best, chi_square)
-        return Solution(best.sources[0], best.origin_s[0], covariance, best.weights[0], flags)
+        rival = fit.rival(covariance)
+        if rival is not None:
+            flags += ("two_solutions",)
+        note = "" if rival is None else f"{rival[0]:.4f}, {rival[1]:.4f} at {rival[2]:.1f} km fits about as well"
+        return Solution(best.sources[0], best.origin_s[0], covariance, best.weights[0], flags, note)
 
 
 def _settle_depth(problem: Problem, best: Fits, chi_square: float) -> tuple[Fits, np.ndarray]:

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from picknet.location.geodesy import LocalFrame
 from picknet.location.misfit import redescending, soft_l1
 from picknet.location.problem import Problem
 from picknet.location.search.descent import Fits, descend
 from picknet.location.search.rings import promising_starts
 
 _SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
+_AS_GOOD = 2.0  # in chi-square
+_FAR_SIGMAS = 6.0
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,15 @@ class GlobalFit:
     problem: Problem  # with the picks' uncertainties widened by the velocity model's error
     best: Fits
     basins: Fits  # where each start ended, under the soft L1 loss
+
+    def rival(self, covariance: np.ndarray) -> np.ndarray | None:
+        """A source that fits about as well as the best, with its epicentre far outside the best one's errors."""
+        margin = _AS_GOOD * max(self.basins.cost.min() / len(self.problem.observations), 1)
+        close = self.basins[self.basins.cost < self.basins.cost.min() + margin]
+        offsets_km = LocalFrame(*self.best.sources[0, :2]).points(close.sources)[:, :2]
+        sigmas = np.sqrt((offsets_km @ np.linalg.pinv(covariance[:2, :2]) * offsets_km).sum(axis=1))
+        far = close[sigmas > _FAR_SIGMAS]
+        return far.best().sources[0] if len(far.cost) else None
 
 
 def _with_model_error(problem: Problem, residuals_s: np.ndarray) -> Problem:

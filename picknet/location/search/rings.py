@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from picknet.location.misfit import median_origin
 from picknet.location.problem import Problem
 
 _AZIMUTHS = 10
@@ -37,7 +38,7 @@ def _misfit(problem: Problem, sources: np.ndarray) -> np.ndarray:
     picks = problem.observations[sample]
     origins_s = replace(problem, observations=picks).origin_times(sources)
     weights = 1 / np.maximum(picks.sigma_s, np.median(picks.sigma_s))
-    return np.abs(origins_s - np.median(origins_s, axis=1, keepdims=True)) @ weights
+    return np.abs(origins_s - median_origin(origins_s)[:, None]) @ weights
 
 
 def promising_starts(problem: Problem) -> np.ndarray:

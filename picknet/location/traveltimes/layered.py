@@ -76,7 +76,10 @@ def _shoot(distance_km: float, first: int, last: int, work: np.ndarray) -> float
 
     Distance is a rising, concave function of this tangent, so Newton's method from zero never overshoots.
     """
-    tangent = 0.0
+    slope = 0.0
+    for layer in range(first, last + 1):
+        slope += work[0, layer] * work[1, layer]
+    tangent = distance_km / slope
     for _ in range(80):
         reach_per_tangent = slope = 0.0
         for layer in range(first, last + 1):
@@ -87,7 +90,7 @@ def _shoot(distance_km: float, first: int, last: int, work: np.ndarray) -> float
             slope += term * inverse
         miss_km = distance_km - tangent * reach_per_tangent
         tangent += miss_km / slope
-        if miss_km <= 1e-3 * distance_km:
+        if miss_km <= 5e-3 * distance_km:
             break
     return tangent
 
@@ -102,14 +105,14 @@ def _fill_rays(
         first, last = min(source, sensor), max(source, sensor)
 
         best_s, by_distance, by_depth = math.inf, 0.0, 0.0
-        for refractor in range(speeds.shape[1]):
-            delay_s = legs[phase, source, refractor, _DELAY] + legs[phase, sensor, refractor, _DELAY]
-            if delay_s == math.inf or first <= refractor <= last:
+        for refractor in range(speeds.shape[1] - 1, -1, -1):
+            time_s = distance_km / speeds[phase, refractor]
+            time_s += legs[phase, source, refractor, _DELAY] + legs[phase, sensor, refractor, _DELAY]
+            if time_s >= best_s or first <= refractor <= last:
                 continue
             below = int(refractor > last)
             source_leg_km = abs(edges_km[source + below] - source_km)
             sensor_leg_km = abs(edges_km[sensor + below] - sensor_km)
-            time_s = distance_km / speeds[phase, refractor] + delay_s
             time_s += source_leg_km * legs[phase, source, refractor, _SLOWNESS]
             time_s += sensor_leg_km * legs[phase, sensor, refractor, _SLOWNESS]
             critical_km = legs[phase, source, refractor, _OFFSET] + legs[phase, sensor, refractor, _OFFSET]

@@ -6,7 +6,9 @@ import pandas as pd
 
 from picknet.io.velocity import read_velocity
 from picknet.location.traveltimes.base import TravelTimes
+from picknet.location.traveltimes.grid_file import read_grid
 from picknet.location.traveltimes.layered import LayeredTravelTimes
+from picknet.location.traveltimes.spherical import GLOBAL_MODELS, GlobalTravelTimes
 
 Velocity = str | Path | pd.DataFrame | TravelTimes
 
@@ -15,4 +17,11 @@ def load_travel_times(velocity: Velocity) -> TravelTimes:
     """A table of layers, "iasp91", "ak135", or a 3-D grid in an .npz file."""
     if isinstance(velocity, TravelTimes):
         return velocity
+    if isinstance(velocity, str | Path):
+        if str(velocity).lower() in GLOBAL_MODELS:
+            return GlobalTravelTimes(str(velocity).lower())
+        if Path(velocity).suffix.lower() == ".npz":
+            from picknet.location.traveltimes.grid import GridTravelTimes  # SciPy's ndimage is slow to import.
+
+            return GridTravelTimes(read_grid(velocity))
     return LayeredTravelTimes.from_table(read_velocity(velocity))

@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.cli import location_options as shared
+from picknet.console import stderr
+from picknet.errors import require_extra
+
+
+def command(
+    picks: Annotated[list[Path], typer.Argument(metavar="PICKS...", help="Picks, such as `picknet pick` writes.")],
+    stations: shared.StationsOption,
+    velocity: shared.VelocityOption,
+    out: Annotated[Path, typer.Option(help="The picks with their event_id: .csv, .xml (QuakeML) or .obs (NonLinLoc).")],
+    keep_all: Annotated[bool, typer.Option("--keep-all", help="Also write the picks of no event.")] = False,
+    corrections: shared.CorrectionsOption = None,
+    min_picks: shared.MinPicksOption = None,
+    min_p_picks: shared.MinPPicksOption = None,
+    min_p_and_s: shared.MinPAndSOption = None,
+    tolerance: shared.ToleranceOption = None,
+    margin: shared.MarginOption = None,
+    max_depth: shared.MaxDepthOption = None,
+    workers: Annotated[int | None, typer.Option(help="Number of threads. Default: one a core.")] = None,
+) -> None:
+    """Group picks into events. Each rule that is left out is derived from the network."""
+    require_extra("locate")
+    from picknet.io.picks import check_picks_path, write_picks
+    from picknet.location.association.associate import associate, only_associated, summarise
+
+    check_picks_path(out)
+    associated = associate(
+        picks,
+        stations,
+        velocity,
+        corrections=corrections,
+        workers=workers,
+        min_picks=min_picks,
+        min_p_picks=min_p_picks,
+        min_p_and_s=min_p_and_s,
+        tolerance_s=tolerance,
+        margin_km=margin,
+        max_depth_km=max_depth,
+    )
+    write_picks(associated if keep_all else only_associated(associated), out)
+    stderr.print(summarise(associated))

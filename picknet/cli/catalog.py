@@ -1,0 +1,64 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.cli import location_options as shared
+from picknet.cli.picking_options import ModelOption, SelectOption, ThresholdOption, VerticalOption, parse_thresholds
+from picknet.console import stderr
+from picknet.errors import require_extra
+
+
+def command(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or SDS archives.")],
+    stations: shared.StationsOption,
+    velocity: shared.VelocityOption,
+    out: Annotated[Path, typer.Option(help="A new folder for picks.csv, events.csv, events.xml and map.png.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier catalogue in that folder.")] = False,
+    model: ModelOption = None,
+    threshold: ThresholdOption = None,
+    select: SelectOption = None,
+    start: Annotated[str | None, typer.Option(help="Only picks from this UTC time on.")] = None,
+    end: Annotated[str | None, typer.Option(help="Only picks before this UTC time.")] = None,
+    vertical: VerticalOption = None,
+    method: Annotated[str, typer.Option(help="How to locate, as in `picknet locate`.")] = "robust",
+    corrections: shared.CorrectionsOption = None,
+    min_picks: shared.MinPicksOption = None,
+    min_p_picks: shared.MinPPicksOption = None,
+    min_p_and_s: shared.MinPAndSOption = None,
+    tolerance: shared.ToleranceOption = None,
+    margin: shared.MarginOption = None,
+    max_depth: shared.MaxDepthOption = None,
+    workers: Annotated[int | None, typer.Option(help="Number of workers. Default: one a core.")] = None,
+) -> None:
+    """Go from waveforms to a catalogue: pick, associate and locate."""
+    require_extra("locate")
+    from picknet.location.association.associate import summarise
+    from picknet.location.catalog import catalog
+    from picknet.picking.models import load_picker
+
+    picker = load_picker(model)
+    catalogue = catalog(
+        paths,
+        stations,
+        velocity,
+        out=out,
+        force=force,
+        model=picker,
+        thresholds=parse_thresholds(threshold, picker.spec.phases),
+        select=select or (),
+        start=start,
+        end=end,
+        vertical=vertical,
+        workers=workers,
+        method=method,
+        corrections=corrections,
+        min_picks=min_picks,
+        min_p_picks=min_p_picks,
+        min_p_and_s=min_p_and_s,
+        tolerance_s=tolerance,
+        margin_km=margin,
+        max_depth_km=max_depth,
+    )
+    stderr.print(summarise(catalogue.picks))
+    stderr.print(catalogue.summary())

@@ -1,0 +1,21 @@
+"""Options that the commands which associate or locate share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+StationsOption = Annotated[Path, typer.Option("--stations", help="A station table, StationXML or FDSN text.")]
+VelocityOption = Annotated[
+    str, typer.Option("--velocity", metavar="FILE", help="A table of layers, a 3-D grid (.npz), iasp91 or ak135.")
+]
+CorrectionsOption = Annotated[
+    Path | None,
+    typer.Option("--corrections", help="Delays to subtract from the picks: network,station,phase,correction_s."),
+]
+MinPicksOption = Annotated[int | None, typer.Option("--min-picks", help="Fewest picks in an event.")]
+MinPPicksOption = Annotated[int | None, typer.Option("--min-p-picks", help="Fewest P picks in an event.")]
+MinPAndSOption = Annotated[int | None, typer.Option("--min-p-and-s", help="Fewest stations with both P and S.")]
+ToleranceOption = Annotated[float | None, typer.Option("--tolerance", help="Largest residual of a pick, in s.")]
+MarginOption = Annotated[float | None, typer.Option("--margin", help="How far beyond the stations to search, in km.")]
+MaxDepthOption = Annotated[float | None, typer.Option("--max-depth", help="Deepest source, in km below sea level.")]

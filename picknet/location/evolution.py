@@ -1,0 +1,179 @@
+"""Location while the wave is still spreading, from the stations that have picked and those that have not.
+
+The density is the equal-differential-time density of the picks so far, times the chance that each silent station
+would still be silent. With one pick, that leaves the station's Voronoi cell.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from obspy import UTCDateTime
+from scipy.special import ndtr
+
+from picknet.errors import PicknetError, UsageError
+from picknet.io.matching import StationCodes
+from picknet.io.phases import phase_family
+from picknet.io.stations import read_stations
+from picknet.location.geodesy import LocalFrame
+from picknet.location.locator import LocationSettings, bounded_problem
+from picknet.location.misfit import edt_log_density, median_origin
+from picknet.location.observations import ASSUMED_UNCERTAINTY_S, Observations
+from picknet.location.options import parse_options
+from picknet.location.problem import Box, Problem
+from picknet.location.search.global_fit import global_fit
+from picknet.location.search.octree import OctTree
+from picknet.location.traveltimes.base import Sensors
+from picknet.location.traveltimes.load import Velocity, load_travel_times
+from picknet.location.uncertainty import position_errors_km
+
+Time = str | datetime | UTCDateTime
+_EVALUATIONS = 1500
+_CLOUD_POINTS = 300
+# A station may be broken or too noisy. Several silent ones more likely mean a small event than a wrong source.
+_CHANCE_OF_A_MISS, _MOST_MISSES = 0.005, 3
+_NEAREST_SILENT = 30
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What is known at the moment `clock`. The errors are those of the events table."""
+
+    clock: pd.Timestamp
+    n_picks: int
+    time: pd.Timestamp
+    latitude: float
+    longitude: float
+    depth_km: float
+    horizontal_error_km: float
+    depth_error_km: float
+    cloud: np.ndarray  # rows of (latitude, longitude, depth_km), drawn from the density
+
+
+class EvolutionaryLocator:
+    """Follows one event at a time: give it each pick as it comes, and tick it in between.
+
+    `latency_s` is how long after an onset its pick reaches this object. `settings` are the depths and seed of
+    LocationSettings.
+    """
+
+    def __init__(self, stations: Any, velocity: Velocity, *, latency_s: float = 0.0, **settings: Any) -> None:
+        self._settings = parse_options(LocationSettings, settings)
+        if idle := self._settings.method_settings():
+            raise UsageError(f"evolutionary location has no setting {', '.join(sorted(idle))}")
+        self._travel_times, self._latency_s = load_travel_times(velocity), latency_s
+        table = read_stations(stations).drop_duplicates(["network", "station"], keep="last")
+        table = table[self._travel_times.covers(Sensors.from_table(table))]
+        self._sensors = Sensors.from_table(table)
+        self._rows = {code: row for row, code in enumerate(zip(table["network"], table["station"], strict=True))}
+        self._codes = StationCodes(self._rows)
+        self._picks: dict[tuple[int, bool], tuple[pd.Timestamp, float]] = {}
+        # Compile and load now, so that the first pick of an earthquake does not wait for it.
+        self._rehearse()
+
+    def reset(self) -> None:
+        """Forget the event, ready for the next."""
+        self._picks.clear()
+
+    def add_pick(
+        self, network: str, station: str, time: Time, *, phase: str = "P", uncertainty_s: float | None = None
+    ) -> Estimate:
+        """Locate as of the latest pick. Of two picks of one wave at a station, the earlier counts."""
+        codes, family = self._codes.candidates(network, station), phase_family(phase)
+        if len(codes) != 1:
+            raise PicknetError(f"{network}.{station}: {self._codes.explain_failure(network, station)}")
+        if family is None:
+            raise UsageError(f"{phase!r} is not a first P or S")
+        pick = _timestamp(time), uncertainty_s if uncertainty_s and uncertainty_s > 0 else ASSUMED_UNCERTAINTY_S[family]
+        key = self._rows[codes[0]], family == "S"
+        self._picks[key] = min(pick, self._picks.get(key, pick))
+        return self.tick(max(self._picks.values())[0] + pd.Timedelta(seconds=self._latency_s))
+
+    def tick(self, clock: Time) -> Estimate:
+        """Locate again, knowing that no other pick has come by `clock`."""
+        if not self._picks:
+            raise UsageError("there is nothing to locate before the first pick")
+        clock = _timestamp(clock)
+        problem = bounded_problem(self._observations(), self._travel_times, self._settings)
+        fitted = None
+        if problem.spare_picks >= 0 and problem.observations.station_count >= 3:
+            fit = global_fit(problem)
+            problem, fitted = fit.problem, fit.best.sources
+        heard_until_s = (clock - problem.observations.reference).total_seconds() - self._latency_s
+        source, cloud = self._sample(problem, heard_until_s, fitted)
+        return _estimate(problem, clock, source, cloud)
+
+    def _rehearse(self) -> None:
+        for row in range(min(len(self._rows), 4)):
+            self._picks[row, False] = pd.Timestamp(0, tz="UTC"), 0.1
+        self.tick(pd.Timestamp(0, tz="UTC"))
+        self.reset()
+
+    def _observations(self) -> Observations:
+        keys = sorted(self._picks, key=self._picks.__getitem__)
+        rows, is_s = (np.array(column) for column in zip(*keys, strict=True))
+        times, sigma_s = zip(*(self._picks[key] for key in keys), strict=True)
+        time_s = np.array([time.value - times[0].value for time in times]) / 1e9
+        sensors = Sensors(self._sensors.positions[rows], is_s)
+        return Observations(
+            times[0], time_s, np.array(sigma_s), np.full(len(rows), True), sensors, rows.astype(str), rows
+        )
+
+    def _search_volume(self, problem: Problem, fitted: np.ndarray | None) -> tuple[Box, Sensors]:
+        """The box round the first station, and the silent stations nearest to it."""
+        frame = LocalFrame(*problem.observations.sensors.positions[0, :2])
+        distances_km = np.hypot(*frame.to_local(*self._sensors.positions[:, :2].T))
+        by_distance = np.argsort(distances_km)
+        silent = by_distance[~np.isin(by_distance, problem.observations.rows)][:_NEAREST_SILENT]
+        half_km = max(distances_km[by_distance[:_NEAREST_SILENT]].max(), 1.0)
+        depth_km = max(problem.top_km, 0) + half_km / 3
+        if fitted is not None:
+            east_km, north_km, fitted_km = frame.points(fitted)[0]
+            half_km, depth_km = max(half_km, 1.5 * abs(east_km), 1.5 * abs(north_km)), max(depth_km, 1.5 * fitted_km)
+        lower, upper = [-half_km, -half_km, problem.top_km], [half_km, half_km, min(depth_km, problem.bottom_km)]
+        return Box(frame, np.array(lower), np.array(upper)), self._sensors[silent]
+
+    def _sample(
+        self, problem: Problem, heard_until_s: float, fitted: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        box, silent = self._search_volume(problem, fitted)
+
+        def log_density(points_km: np.ndarray) -> np.ndarray:
+            return _log_density(problem, silent, heard_until_s, problem.confine(box.frame.sources(points_km)))
+
+        tree = OctTree(log_density, box)
+        start_km = np.array([0, 0, problem.top_km]) if fitted is None else box.frame.points(fitted)[0]
+        tree.refine_around(start_km, box.size.max() / (30 if fitted is None else 300))
+        tree.grow(_EVALUATIONS)
+        cloud_km = tree.draw(_CLOUD_POINTS, np.random.default_rng(self._settings.seed))
+        if fitted is None:
+            # The density is a plateau or a ridge, so its middle means more than its highest point.
+            best_km = cloud_km[np.linalg.norm(cloud_km - cloud_km.mean(axis=0), axis=1).argmin()]
+        else:
+            candidates_km = np.array([start_km, tree.densest()[0]])
+            best_km = candidates_km[log_density(candidates_km).argmax()]
+        sources = problem.confine(box.frame.sources(np.r_[best_km[None], cloud_km]))
+        return sources[0], sources[1:]
+
+
+def _timestamp(time: Time) -> pd.Timestamp:
+    return pd.Timestamp(time.ns, tz="UTC") if isinstance(time, UTCDateTime) else pd.to_datetime(time, utc=True)
+
+
+def _log_density(problem: Problem, silent: Sensors, heard_until_s: float, sources: np.ndarray) -> np.ndarray:
+    origins_s, sigma_s = problem.origin_times(sources), problem.observations.sigma_s
+    of_picks = edt_log_density(origins_s, sigma_s) if len(sigma_s) > 1 else 0.0
+    due_s = median_origin(origins_s)[:, None] + problem.travel_times.times(sources, silent)
+    not_yet = ndtr((due_s - heard_until_s) / (np.sqrt(2) * median_origin(sigma_s)))
+    of_silence = np.log(_CHANCE_OF_A_MISS + (1 - _CHANCE_OF_A_MISS) * not_yet).sum(axis=1)
+    return of_picks + np.maximum(of_silence, _MOST_MISSES * np.log(_CHANCE_OF_A_MISS))
+
+
+def _estimate(problem: Problem, clock: pd.Timestamp, source: np.ndarray, cloud: np.ndarray) -> Estimate:
+    offsets_km = LocalFrame(*source[:2]).points(cloud) - [0, 0, source[2]]
+    origin_s = median_origin(problem.origin_times(source[None]))[0]
+    time = problem.observations.time_at(origin_s)
+    errors_km = position_errors_km(offsets_km.T @ offsets_km / len(cloud))
+    return Estimate(clock, len(problem.observations), time, *source.tolist(), *errors_km, cloud)

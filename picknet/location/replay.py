@@ -1,0 +1,72 @@
+"""Evolutionary location, replayed on picks that are already known."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from picknet.console import progress_bar
+from picknet.errors import UsageError, report_skip
+from picknet.io.stations import read_stations
+from picknet.location.evolution import Estimate, EvolutionaryLocator
+from picknet.location.locate import picks_of_events, usable_picks
+from picknet.location.observations import Observations, observations_by_event
+from picknet.location.traveltimes.load import Velocity, load_travel_times
+
+_MEASURES = [field.name for field in fields(Estimate) if field.name != "cloud"]
+_MOST_TICKS_BETWEEN_PICKS = 600
+
+
+def replay(
+    picks: Any,
+    stations: Any,
+    velocity: Velocity,
+    *,
+    tick_s: float = 1.0,
+    corrections: str | Path | pd.DataFrame | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """What an EvolutionaryLocator would have said of each event, at every pick and at every tick until the last pick.
+
+    All of `stations` are taken to be running. `settings` are those of EvolutionaryLocator.
+    """
+    if not 0.01 <= tick_s <= 3600:
+        raise UsageError(f"--tick must lie between 0.01 and 3600 s, not {tick_s:g}")
+    stations, travel_times = read_stations(stations), load_travel_times(velocity)
+    locator = EvolutionaryLocator(stations, travel_times, **settings)
+    table = picks_of_events(picks)
+    prepared = usable_picks(table, stations, corrections, travel_times)
+    events = dict(observations_by_event(prepared))
+    for event_id in sorted(set(table["event_id"]) - set(events)):
+        report_skip(f"event {event_id}", "no P or S pick at a known station")
+    rows = []
+    with progress_bar() as progress:
+        for event_id, observations in progress.track(events.items(), description="replaying"):
+            start = observations.time_at(observations.time_s.min())
+            for trigger, estimate in _updates(locator, observations, prepared, tick_s):
+                measures = {name: getattr(estimate, name) for name in _MEASURES}
+                elapsed_s = (estimate.clock - start).total_seconds()
+                rows.append({"event_id": event_id, **measures, "elapsed_s": elapsed_s, "trigger": trigger})
+    updates = pd.DataFrame(rows, columns=["event_id", "elapsed_s", "trigger", *_MEASURES])
+    return updates.round(dict.fromkeys(updates.select_dtypes(float), 6))
+
+
+def _updates(
+    locator: EvolutionaryLocator, picks: Observations, prepared: pd.DataFrame, tick_s: float
+) -> Iterator[tuple[str, Estimate]]:
+    locator.reset()
+    picks = picks[picks.time_s.argsort(kind="stable")]
+    named = prepared.iloc[picks.rows]
+    first_s = previous_s = picks.time_s[0]
+    for pick, time_s, sigma_s in zip(named.itertuples(), picks.time_s, picks.sigma_s, strict=True):
+        ticks = range(int((previous_s - first_s) / tick_s) + 1, math.ceil((time_s - first_s) / tick_s))
+        for tick in ticks[:_MOST_TICKS_BETWEEN_PICKS]:
+            yield "tick", locator.tick(picks.time_at(first_s + tick * tick_s))
+        estimate = locator.add_pick(
+            pick.network, pick.station, picks.time_at(time_s), phase=pick.phase, uncertainty_s=sigma_s
+        )
+        yield f"{pick.network}.{pick.station} {pick.phase}", estimate
+        previous_s = time_s
