@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record, MS3TraceList, get_error_messages
 
-from picknet.errors import report_skip, warn
+from picknet.errors import report_skip
 from picknet.signal.piece import NS_PER_S, Codes, Piece
 
 _SLAB_BYTES = 2**20
@@ -63,7 +63,7 @@ def decode(buffer: bytes, origin: object, station: tuple[str, str] | None = None
     plain = station is not None and "".join(station).isalnum()
     pattern = f"FDSN:{station[0]}_{station[1]}_*" if station and plain else None
     try:
-        pieces = _decode_merged(buffer, origin, pattern)
+        pieces = _decode_merged(buffer, pattern)
     except MiniSEEDError:
         pieces = None
     if pieces is None:
@@ -76,22 +76,33 @@ def decode_record(record: MS3Record, origin: object) -> Piece | None:
     if not _is_series(record):
         return None
     codes = _codes(record.sourceid)
-    try:
-        record.unpack_data()
-    except MiniSEEDError:
-        report_skip(origin, f"records of {codes} cannot be decoded; the others are used")
+    if not _unpack(record):
+        report_skip(origin, f"damaged records of {codes}; the others are used")
         return None
     if record.sampletype == "t":
         return None
     return Piece(codes, record.starttime, record.samprate, np.array(record.np_datasamples))
 
 
-def _decode_merged(buffer: bytes, origin: object, pattern: str | None) -> list[Piece] | None:
-    """None where merging records would hide that the clock drifts against the stated rate."""
+def _unpack(record: MS3Record) -> bool:
+    try:
+        record.unpack_data()
+    except MiniSEEDError:
+        return False
+    return not _failed_integrity_check()
+
+
+def _failed_integrity_check() -> bool:
+    # The library only logs this, and returns the wrong samples.
+    return any("integrity" in message for message in get_error_messages())
+
+
+def _decode_merged(buffer: bytes, pattern: str | None) -> list[Piece] | None:
+    """None where merging records would hide a damaged one, or a clock that drifts against the stated rate."""
     pieces = []
     with MS3TraceList.from_buffer(buffer, unpack_data=True, sourceid=pattern) as traces:
-        if any("integrity" in message for message in get_error_messages()):
-            warn(f"{origin}: compressed samples fail their integrity check, and may be damaged")
+        if _failed_integrity_check():
+            return None
         for trace in traces:
             for segment in trace:
                 if _is_series(segment) and segment.sampletype != "t":

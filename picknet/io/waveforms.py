@@ -101,7 +101,7 @@ def _read_detected_format(file_name: str, headers_only: bool) -> "Stream":
             continue
         if buffered_load_entry_point(entry.dist.name, f"obspy.plugin.waveform.{name}", "isFormat")(file_name):
             return read(glob.escape(file_name), format=name, headonly=headers_only, check_compression=False)
-    raise PicknetError("not a waveform file in any known format")
+    raise PicknetError("not a waveform file in any known format, or a truncated one")
 
 
 def _first_line(error: Exception) -> str:

@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.cli.picking_options import ModelOption, SelectOption, ThresholdOption, VerticalOption, parse_thresholds
+
+
+def command(
+    source: Annotated[str, typer.Argument(help="seedlink://host:port, or - for miniSEED on stdin.")],
+    model: ModelOption = None,
+    select: SelectOption = None,
+    threshold: ThresholdOption = None,
+    vertical: VerticalOption = None,
+    state: Annotated[
+        Path | None, typer.Option(help="Keep the state here, and carry on from it when restarted.")
+    ] = None,
+    wait_s: Annotated[float, typer.Option(help="Wait for a missing packet until this much more has come.")] = 60.0,
+    provisional: Annotated[
+        bool, typer.Option("--provisional", help="Also print early picks, within 2 s of the onset, marked as such.")
+    ] = False,
+) -> None:
+    """Pick live data, and print each pick as a JSON line as soon as it is final."""
+    from picknet.picking.models import load_picker
+    from picknet.picking.stream import stream
+    from picknet.picking.stream_picker import StreamPicker
+
+    picker = load_picker(model)
+    picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
+    live = StreamPicker(picker, select=select or (), vertical=vertical, wait_s=wait_s, provisional=provisional)
+    stream(source, live, state=state)
