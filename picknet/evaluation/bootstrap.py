@@ -31,8 +31,6 @@ class Estimate:
         return cls(float(replicates[0]), float(low), float(high))
 
     def text(self, spec: str = ".3f") -> str:
-        if np.isnan(self.value):
-            return "-"
         return f"{self.value:{spec}} ({self.low:{spec}} to {self.high:{spec}})"
 
 

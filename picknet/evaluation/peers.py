@@ -13,12 +13,14 @@ from picknet.evaluation.reference import Reference
 from picknet.evaluation.scan import gather, record_columns, times_ns
 from picknet.io.picks import phase_family, read_picks
 
-PickSource = str | Path | pd.DataFrame | Catalog
-PeerPicks = str | Path | Sequence[str | Path] | Mapping[str, PickSource | Sequence[str | Path]]
+PickSource = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
+PeerPicks = PickSource | Mapping[str, PickSource]
 
 
 def read_peers(picks: PeerPicks, reference: Reference) -> dict[str, pd.DataFrame]:
     """Each program's picks, by name. Files with one stem are one program's, unless they cover the same records."""
+    if isinstance(picks, pd.DataFrame | Catalog):
+        picks = {"picks": picks}
     if isinstance(picks, Mapping):
         peers = {name: place_picks(read_picks(source), reference) for name, source in picks.items()}
     else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -43,17 +44,17 @@ class Reference:
         for number in self.used_records:
             yield number, self.read(number)
 
-    @property
+    @cached_property
     def used_records(self) -> list[int]:
         return sorted({*self.labels["record"], *self.noise.index} - {-1})
 
-    @property
+    @cached_property
     def noise(self) -> pd.DataFrame:
         """The records that count towards false picks, with their `hours` of noise."""
         hours = (self.records["noise_end_s"] - self.records["noise_start_s"]) / 3600
         return self.records.assign(hours=hours)[hours > 0]
 
-    @property
+    @cached_property
     def cells(self) -> pd.DataFrame:
         """The source, phase and tolerance of each cell that has labels, and its `weight` in the score."""
         present = self.labels[["source", "phase"]].drop_duplicates().sort_values(["source", "phase"])

@@ -1,10 +1,13 @@
 """Picks laid on the reference's records: `record`, `phase` (P or S), `offset_s`, `probability`, `uncertainty_s`."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from picknet.console import progress_bar
+from picknet.errors import PicknetWarning, SkippedInputWarning, warn
 from picknet.evaluation.reference import Reference
 from picknet.io.picks import phase_family
 from picknet.picking.picker import Picker
@@ -14,9 +17,21 @@ _TYPES = {"record": int, "phase": str, "offset_s": float, "probability": float, 
 
 def scan_records(picker: Picker, reference: Reference) -> pd.DataFrame:
     """Run the picker over each record, exactly as `picknet pick` would."""
-    return gather(
-        [record_columns(picker.pick(record.to_stream()), number, record.start.ns) for number, record in reference]
-    )
+    with progress_bar() as progress, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PicknetWarning)
+        records = progress.track(reference, len(reference.used_records), description=picker.spec.name)
+        pieces = [
+            record_columns(picker.pick(record.to_stream()), number, record.start.ns) for number, record in records
+        ]
+    # Such a record is not left out of the score, so this is one notice rather than a skip for each.
+    skips = [item.message for item in caught if item.category is SkippedInputWarning]
+    if skips:
+        warn(
+            f"{picker.spec.name} can pick nothing in {len(skips)} record(s), whose labels count as missed ({skips[0]})"
+        )
+    for message in dict.fromkeys(str(item.message) for item in caught if item.category is not SkippedInputWarning):
+        warn(message)
+    return gather(pieces)
 
 
 def record_columns(picks: pd.DataFrame, number: int, start_ns: int) -> dict[str, np.ndarray]:

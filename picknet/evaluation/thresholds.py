@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
 from picknet.errors import UsageError, warn
-from picknet.evaluation.matching import count_reaching, f1, hit_probabilities, match_picks
+from picknet.evaluation.matching import PHASES, count_reaching, f1, hit_probabilities, match_picks
 from picknet.evaluation.reference import Datasets, Reference, build_reference
 from picknet.evaluation.scan import at_thresholds, family_thresholds, in_noise, lowered, scan_records
 from picknet.picking.picker import Picker
@@ -107,6 +107,13 @@ def best_thresholds(sweeps: Mapping[str, Sweep], kept: Mapping[str, float], cap:
     points = np.argwhere(tied & (rate == rate[tied].min()))
     central = points[np.argmin(np.square(points - points.mean(axis=0)).sum(axis=1))]
     return {**kept, **{phase: float(CANDIDATES[index]) for phase, index in zip(free, central, strict=True)}}
+
+
+def best_score(picks: pd.DataFrame, reference: Reference, cap: float | None) -> float:
+    """The smoothed score of low-threshold `picks` at their best thresholds."""
+    sweeps = {phase: sweep_phase(picks, reference, phase) for phase in PHASES}
+    chosen = best_thresholds(sweeps, {}, cap)
+    return float(sum(sweeps[phase].score[_index_of(value)] for phase, value in chosen.items()))
 
 
 def _warn_of_shortfalls(name: str, sweeps: Mapping[str, Sweep], chosen: Mapping[str, float], cap: float | None) -> None:

@@ -24,16 +24,20 @@ class PhaseSettings(Settings):
 
 
 class StaLtaSettings(Settings):
-    rate_hz: float = Field(default=100, ge=20, le=1000)
-    highpass_hz: float = Field(default=2, gt=0, le=9)
-    c2: float = Field(default=0.5, ge=0)
+    rate_hz: float = Field(default=50, ge=20, le=1000)
+    highpass_hz: float = Field(default=1, gt=0, le=9)
+    c2: float = Field(default=0.1, ge=0)
     """The weight of the derivative in Allen's characteristic function."""
     aic: bool = False
     """Move each onset to the minimum of the Akaike information criterion near it."""
-    p: PhaseSettings = PhaseSettings(sta_s=0.25, lta_s=10, threshold_ratio=5, separation_s=1, trigger_ratio=4)
-    s: PhaseSettings | None = PhaseSettings(sta_s=0.5, lta_s=2, threshold_ratio=3, separation_s=5, trigger_ratio=3)
+    p: PhaseSettings = PhaseSettings(
+        sta_s=0.5, lta_s=5, threshold_ratio=10, separation_s=0.5, trigger_ratio=4, aic_before_s=4
+    )
+    s: PhaseSettings | None = PhaseSettings(
+        sta_s=0.5, lta_s=1, threshold_ratio=3, separation_s=10, trigger_ratio=3, aic_before_s=2
+    )
     holdoff_s: float = Field(default=10, ge=0, le=300)
-    holdoff_ratio: float = Field(default=10, gt=1)
+    holdoff_ratio: float = Field(default=30, gt=1)
     """No P is picked within `holdoff_s` after a trigger that is stronger than itself or than this."""
     max_s_minus_p_s: float = Field(default=45, gt=0, le=300)
 
@@ -44,6 +48,7 @@ TUNED_AIC = StaLtaSettings(aic=True)
 THESIS = StaLtaSettings(
     rate_hz=60,
     highpass_hz=1,
+    c2=0.5,
     p=PhaseSettings(sta_s=0.25, lta_s=1, threshold_ratio=60, separation_s=0.5, trigger_ratio=60),
     s=None,
     holdoff_s=0,

@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.console import stderr
+from picknet.errors import require_extra
+
+
+def command(
+    datasets: Annotated[list[Path], typer.Argument(metavar="DATASET...", help="Each is one source of the score.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for metrics.json and report.html.")],
+    model: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="MODEL", help="A shipped name, run folder or ONNX file; may be repeated."),
+    ] = None,
+    picks: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Another program's picks; files with one stem are one program's."),
+    ] = None,
+    dev: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DATASET", help="Tune on the dev split of these, not of the datasets that are scored."),
+    ] = None,
+    split: Annotated[str, typer.Option(metavar="NAME", help="The split to score: test, dev or train.")] = "test",
+    coarse: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SOURCE", help="A dataset whose labels are not good to 0.1 s: only its 0.5 s cells count."
+        ),
+    ] = None,
+    choose_thresholds: Annotated[
+        bool, typer.Option("--choose-thresholds", help="Choose the models' thresholds on dev again.")
+    ] = False,
+    max_false_picks_per_hour: Annotated[
+        float | None, typer.Option(metavar="N", help="A cap that the thresholds chosen here keep to on dev.")
+    ] = None,
+) -> None:
+    """Score models and other programs' picks beside STA/LTA.
+
+    With neither --model nor --picks, the default picker is scored.
+    """
+    require_extra("train")
+    from picknet.evaluation.evaluate import REPORT_FILE, evaluate
+
+    evaluation = evaluate(
+        datasets,
+        model or (),
+        picks=picks or (),
+        out=out,
+        dev=dev or (),
+        split=split,
+        coarse_sources=coarse or (),
+        choose_thresholds=choose_thresholds,
+        max_false_picks_per_hour=max_false_picks_per_hour,
+    )
+    print(evaluation)
+    stderr.print(f"report: {out / REPORT_FILE}")

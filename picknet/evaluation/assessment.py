@@ -1,0 +1,174 @@
+"""Everything that is measured of each entrant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from picknet.dataset.quality import assess_labels
+from picknet.evaluation.bootstrap import REPLICATES, Bootstrap, Estimate, Replicates, false_pick_rate
+from picknet.evaluation.cost import Cost, measure_cost
+from picknet.evaluation.detection import Detection, detection_windows, score_detection
+from picknet.evaluation.entrants import Entrant
+from picknet.evaluation.matching import COARSE_TOLERANCE_S, f1, is_within, ratio
+from picknet.evaluation.overlap import count_known_events
+from picknet.evaluation.reference import Reference
+from picknet.evaluation.scan import family_thresholds, lowered, reaching, scan_records
+from picknet.evaluation.score import Score, score_picks
+from picknet.evaluation.timing import THESIS_RATE_HZ, timing_errors_s
+from picknet.picking.picker import Picker
+
+# One pass at this threshold gives the detection curves, and by filtering the picks at the picker's own thresholds.
+_CURVE_FLOOR = 1e-4
+_SNR_EDGES_DB = (-np.inf, 5, 10, 20, 30, np.inf)
+_SNR_BANDS = ("under 5 dB", "5 to 10 dB", "10 to 20 dB", "20 to 30 dB", "over 30 dB")
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    entrant: Entrant
+    picks: pd.DataFrame
+    result: Score
+    cell_f1: Replicates
+    """(replicates, cells), in the order of `result.cells`."""
+    false_picks_per_hour: Estimate
+    detection: Detection
+    timing_errors_s: NDArray[np.float64]
+    timing_samples: Replicates
+    """The mean absolute error in the thesis's test, in its samples of 1/60 s."""
+    cost: Cost | None
+    known_events: int
+    """How many of the scored events the model was trained on."""
+
+    @property
+    def name(self) -> str:
+        return self.entrant.name
+
+    @property
+    def phases(self) -> list[str]:
+        picker = self.entrant.picker
+        return sorted(family_thresholds(picker) if picker else set(self.picks["phase"]))
+
+    def mean_f1(self, **only: object) -> Replicates:
+        """The protocol's score, or the same mean over just the cells whose columns have the values in `only`."""
+        cells = self.result.cells
+        chosen = (cells["weight"] > 0).to_numpy()
+        for column, value in only.items():
+            chosen = chosen & (cells[column] == value).to_numpy()
+        values, sources = self.cell_f1[:, chosen], cells["source"].to_numpy()[chosen]
+        per_source = [_defined_mean(values[:, sources == source]) for source in dict.fromkeys(sources)]
+        return _defined_mean(np.column_stack([np.full(len(values), np.nan), *per_source]))
+
+    def measure(self, name: str) -> Replicates:
+        """`score`, `p_score`, `s_score` or `timing_samples`."""
+        if name == "timing_samples":
+            return self.timing_samples
+        return self.mean_f1() if name == "score" else self.mean_f1(phase=name[0].upper())
+
+    def estimate(self, name: str) -> Estimate:
+        return Estimate.of(self.measure(name))
+
+    def difference(self, other: "Assessment", name: str) -> Estimate:
+        return Estimate.of(self.measure(name) - other.measure(name))
+
+
+def _defined_mean(values: NDArray[np.float64]) -> Replicates:
+    # A resample can hold no label of a rare phase, and that cell then has no F1.
+    return ratio(np.nansum(values, axis=1), np.isfinite(values).sum(axis=1))
+
+
+class Assessor:
+    """Holds what all entrants share, so that they meet the same windows and the same resamples."""
+
+    def __init__(self, reference: Reference) -> None:
+        self.reference = reference
+        self.bootstrap = Bootstrap(reference.labels)
+        self.windows = detection_windows(reference)
+
+    def assess(self, entrant: Entrant) -> Assessment:
+        picker = entrant.picker
+        candidates, picks = self._run(picker) if picker else (None, entrant.source)
+        result = score_picks(picks, self.reference)
+        errors_s = timing_errors_s(picker, self.reference) if picker else np.full(len(result.outcomes), np.nan)
+        # A file with no picks at all in a source may never have been run on it, and must not earn "no false picks".
+        noise = result.false_picks
+        return Assessment(
+            entrant=entrant,
+            picks=picks,
+            result=result,
+            cell_f1=self._cell_f1(result),
+            false_picks_per_hour=false_pick_rate(
+                noise if picker else noise[noise["source"].isin(self.sources_of(picks))]
+            ),
+            detection=score_detection(self.windows, picks, candidates),
+            timing_errors_s=errors_s,
+            timing_samples=self.bootstrap.mean(errors_s * THESIS_RATE_HZ),
+            cost=measure_cost(picker) if picker else None,
+            known_events=count_known_events(self.reference, picker.spec.trained_on.event_fingerprints) if picker else 0,
+        )
+
+    def sources_of(self, picks: pd.DataFrame) -> set[str]:
+        return set(self.reference.records["source"].iloc[picks["record"].unique()])
+
+    def _run(self, picker: Picker) -> tuple[pd.DataFrame, pd.DataFrame]:
+        candidates = scan_records(lowered(picker, _CURVE_FLOOR), self.reference)
+        return candidates, reaching(candidates, family_thresholds(picker))
+
+    def _cell_f1(self, result: Score) -> Replicates:
+        outcomes = result.outcomes
+        columns = [np.empty((1 + REPLICATES, 0))]
+        for cell in result.cells.itertuples():
+            own = (outcomes["phase"] == cell.phase).to_numpy()
+            hits = own & is_within(outcomes["residual_s"], cell.tolerance_s)
+            columns.append(f1(*self.bootstrap.sums(cell.source, hits, own, own * outcomes["picks"]).T))
+        return np.column_stack(columns)
+
+    @cached_property
+    def snr_db(self) -> NDArray[np.float64]:
+        """Each label's signal-to-noise ratio; NaN for a rejected one."""
+        labels = self.reference.labels
+        snr_db = np.full(len(labels), np.nan)
+        for number, offsets_s in labels[~labels["rejected"]].groupby("record")["offset_s"]:
+            record = self.reference.read(number)
+            values = np.array([quality.snr_db for quality in assess_labels(record, COARSE_TOLERANCE_S)])
+            positions_s = np.array([label.sample for label in record.labels]) / record.rate_hz
+            snr_db[offsets_s.index] = values[np.abs(offsets_s.to_numpy()[:, None] - positions_s).argmin(axis=1)]
+        return snr_db
+
+    @property
+    def snr_bands(self) -> pd.Categorical:
+        return pd.cut(self.snr_db, _SNR_EDGES_DB, labels=_SNR_BANDS).add_categories("unknown").fillna("unknown")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    assessor: Assessor
+    split: str
+    ranked: Sequence[Assessment]
+    """The best score first."""
+
+    @property
+    def reference(self) -> Reference:
+        return self.assessor.reference
+
+    @property
+    def baselines(self) -> list[Assessment]:
+        return [item for item in self.ranked if item.entrant.role == "baseline"]
+
+    @property
+    def challengers(self) -> list[Assessment]:
+        return [item for item in self.ranked if item.entrant.role != "baseline"]
+
+    def best_baseline(self, measure: str) -> Assessment:
+        """Models are held to whichever STA/LTA does best here."""
+        sign = -1 if measure == "timing_samples" else 1
+        return max(self.baselines, key=lambda item: np.nan_to_num(sign * item.measure(measure)[0], nan=-np.inf))
+
+    def fair_measure(self, item: Assessment) -> str:
+        """The score, or for a picker of one phase on labels of both, its own phase's."""
+        labelled = set(self.reference.labels["phase"])
+        one_of_two = len(item.phases) == 1 and len(labelled) == 2
+        return f"{item.phases[0].lower()}_score" if one_of_two else "score"

@@ -1,0 +1,151 @@
+"""The comparison as numbers: the content of metrics.json."""
+
+import math
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from picknet import __version__
+from picknet.evaluation.assessment import Assessment, Comparison
+from picknet.evaluation.bootstrap import Estimate
+from picknet.evaluation.matching import FINE_TOLERANCE_S, PHASES, is_within, ratio
+from picknet.evaluation.score import count_cells, coverage
+from picknet.evaluation.timing import residual_statistics
+from picknet.evaluation.verdict import cautions, notes, verdict
+from picknet.picking.stalta import StaLtaPicker, ratio_of
+
+FORMAT_VERSION = 1
+MEASURES = ("score", "p_score", "s_score", "timing_samples")
+
+
+def collect_metrics(comparison: Comparison) -> dict[str, Any]:
+    """Plain values only; what could not be measured is None."""
+    is_earthquake = comparison.assessor.windows["is_earthquake"]
+    return _plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "picknet_version": __version__,
+            "split": comparison.split,
+            "verdict": verdict(comparison),
+            "cautions": cautions(comparison),
+            "notes": notes(comparison),
+            "sources": _sources(comparison),
+            "detection_windows": {"earthquake": is_earthquake.sum(), "noise": (~is_earthquake).sum()},
+            "best_baseline": {measure: comparison.best_baseline(measure).name for measure in MEASURES},
+            "pickers": [_picker(comparison, item) for item in comparison.ranked],
+        }
+    )
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    elif isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return round(value, 6) if math.isfinite(value) else None
+    return value
+
+
+def _sources(comparison: Comparison) -> list[dict[str, Any]]:
+    reference = comparison.reference
+    rows = []
+    for source, records in reference.records.groupby("source"):
+        labels = reference.labels[reference.labels["source"] == source]
+        rows.append(
+            {
+                "name": source,
+                "records": len(records),
+                "stations": records.groupby(["network", "station"]).ngroups,
+                "events": labels["event_id"].nunique(),
+                "labels": {phase: (labels["phase"] == phase).sum() for phase in PHASES},
+                "noise_hours": reference.noise.loc[reference.noise["source"] == source, "hours"].sum(),
+                "coarse": source in reference.coarse_sources,
+                "resampled_over": comparison.assessor.bootstrap.units.get(source),
+            }
+        )
+    return rows
+
+
+def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
+    outcomes, picker = item.result.outcomes, item.entrant.picker
+    return {
+        "name": item.name,
+        "role": item.entrant.role,
+        "phases": item.phases,
+        "thresholds": picker.spec.thresholds if picker else None,
+        "thresholds_from": item.entrant.thresholds_from,
+        "stalta_settings": _stalta_settings(picker) if isinstance(picker, StaLtaPicker) else None,
+        **{measure: item.estimate(measure) for measure in MEASURES},
+        "timing_share_within_0.1_s": _share_within(item.timing_errors_s),
+        "false_picks_per_hour": item.false_picks_per_hour,
+        "difference_from": {
+            baseline.name: {measure: item.difference(baseline, measure) for measure in MEASURES}
+            for baseline in comparison.baselines
+            if baseline is not item
+        },
+        "picking": _picking(item),
+        "residuals": {phase: residual_statistics(own) for phase, own in outcomes.groupby("phase")},
+        "coverage": {
+            "all": item.result.coverage,
+            **{phase: coverage(own) for phase, own in item.result.matched.groupby("phase")},
+        },
+        "detection": _detection(item),
+        "cost": item.cost,
+        "trained_on_events": item.known_events,
+        "by_source": {source: _source(item, source) for source in item.result.cells["source"].unique()},
+        "by_station": count_cells(outcomes, "source", "network", "station"),
+        "by_snr": count_cells(outcomes.assign(snr=comparison.assessor.snr_bands), "snr"),
+    }
+
+
+def _stalta_settings(picker: StaLtaPicker) -> dict[str, Any]:
+    settings = picker.settings.model_dump()
+    for phase, threshold in picker.spec.thresholds.items():
+        settings[phase.lower()]["threshold_ratio"] = ratio_of(threshold)
+    return settings
+
+
+def _share_within(errors_s: np.ndarray) -> float:
+    return float(ratio(is_within(errors_s, FINE_TOLERANCE_S).sum(), np.isfinite(errors_s).sum()))
+
+
+def _picking(item: Assessment) -> list[dict[str, Any]]:
+    """Means over sources, as the score is."""
+    counted = item.result.cells[item.result.cells["weight"] > 0]
+    means = counted.groupby(["phase", "tolerance_s"], as_index=False)[["precision", "recall"]].mean()
+    return [
+        {**row, "f1": Estimate.of(item.mean_f1(phase=row["phase"], tolerance_s=row["tolerance_s"]))}
+        for row in means.to_dict("records")
+    ]
+
+
+def _detection(item: Assessment) -> dict[str, float]:
+    curves = item.detection.curves
+    return {
+        "detection_rate": item.detection.detection_rate,
+        "false_alarm_rate": item.detection.false_alarm_rate,
+        "precision": item.detection.precision,
+        "roc_area": curves.roc_area if curves else np.nan,
+        "average_precision": curves.average_precision if curves else np.nan,
+    }
+
+
+def _source(item: Assessment, source: str) -> dict[str, Any]:
+    cells, outcomes, matched = (
+        table[table["source"] == source] for table in (item.result.cells, item.result.outcomes, item.result.matched)
+    )
+    return {
+        "score": Estimate.of(item.mean_f1(source=source)),
+        "cells": cells.drop(columns="source"),
+        "residuals": {phase: residual_statistics(own) for phase, own in outcomes.groupby("phase")},
+        "coverage": coverage(matched),
+    }

@@ -1,0 +1,191 @@
+"""The metrics as tables of text, which the terminal, the report and the manual all show alike."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from picknet.evaluation.matching import COARSE_TOLERANCE_S, PHASES
+
+Metrics = Mapping[str, Any]
+_ABSENT = "-"
+
+
+def _number(value: float | None, spec: str = ".3f") -> str:
+    return _ABSENT if value is None else format(value, spec)
+
+
+def _interval(estimate: Metrics | None, spec: str = ".3f") -> str:
+    if estimate is None or estimate["value"] is None:
+        return _ABSENT
+    return f"{estimate['value']:{spec}} ({_number(estimate['low'], spec)} to {_number(estimate['high'], spec)})"
+
+
+def _table(rows: Iterable[Mapping[str, str]]) -> pd.DataFrame:
+    """Columns in which nothing was measured are dropped, and rows likewise."""
+    table = pd.DataFrame(list(rows), dtype=object).fillna(_ABSENT)
+    measured = table != _ABSENT
+    return table.loc[measured.iloc[:, 1:].any(axis=1), measured.any()]
+
+
+def _per_picker(metrics: Metrics, row: Callable[[Metrics], Mapping[str, str]]) -> pd.DataFrame:
+    return _table({"picker": picker["name"], **row(picker)} for picker in metrics["pickers"])
+
+
+def _from_baseline(metrics: Metrics, picker: Metrics, measure: str, spec: str = "+.3f") -> dict[str, str]:
+    baseline = metrics["best_baseline"][measure]
+    difference = picker["difference_from"].get(baseline, {}).get(measure)
+    label = "P minus" if measure == "p_score" else "minus"
+    return {f"{label} {baseline}": _interval(difference, spec)}
+
+
+def ranking(metrics: Metrics) -> pd.DataFrame:
+    return _per_picker(
+        metrics,
+        lambda picker: {
+            "phases": " ".join(picker["phases"]),
+            "score": _interval(picker["score"]),
+            **_from_baseline(metrics, picker, "score"),
+            "P score": _interval(picker["p_score"]),
+            **_from_baseline(metrics, picker, "p_score"),
+            "false picks/h": _interval(picker["false_picks_per_hour"], ".1f"),
+        },
+    )
+
+
+def summary(metrics: Metrics) -> pd.DataFrame:
+    """Narrow enough for a terminal."""
+    return _per_picker(
+        metrics,
+        lambda picker: {
+            "score (95 %)": _interval(picker["score"]),
+            **{
+                f"{cell['phase']} {cell['tolerance_s']}": _number(cell["f1"]["value"], ".2f")
+                for cell in picker["picking"]
+                if cell["phase"] in picker["phases"]
+            },
+            "P timing": _number(picker["timing_samples"]["value"], ".1f"),
+            "false/h": _number(picker["false_picks_per_hour"]["value"], ".1f"),
+        },
+    )
+
+
+def picking(metrics: Metrics) -> pd.DataFrame:
+    return _table(
+        {
+            "picker": picker["name"],
+            "phase": phase,
+            **{
+                f"{name} {cell['tolerance_s']} s": text
+                for cell in picker["picking"]
+                if cell["phase"] == phase
+                for name, text in _precision_recall_f1(cell).items()
+            },
+        }
+        for phase in PHASES
+        for picker in metrics["pickers"]
+        if phase in picker["phases"] and phase in picker["residuals"]
+    )
+
+
+def _precision_recall_f1(cell: Metrics) -> dict[str, str]:
+    return {"precision": _number(cell["precision"]), "recall": _number(cell["recall"]), "F1": _interval(cell["f1"])}
+
+
+def timing(metrics: Metrics) -> pd.DataFrame:
+    def row(picker: Metrics) -> dict[str, str]:
+        return {
+            "mean error, samples": _interval(picker["timing_samples"], ".1f"),
+            **{
+                f"minus {baseline}": _interval(
+                    picker["difference_from"].get(baseline, {}).get("timing_samples"), "+.1f"
+                )
+                for baseline in ("stalta", "stalta-aic")
+            },
+            "within 0.1 s": _number(picker["timing_share_within_0.1_s"], ".0%"),
+        }
+
+    return _per_picker(metrics, row)
+
+
+def residuals(metrics: Metrics) -> pd.DataFrame:
+    return _table(
+        {
+            "picker": picker["name"],
+            "phase": phase,
+            "matched": str(values["matched"]),
+            "bias, s": _number(values["bias_s"], "+.3f"),
+            "median, s": _number(values["median_s"], "+.3f"),
+            "std, s": _number(values["std_s"]),
+            "robust std, s": _number(values["robust_std_s"]),
+            "outliers": _number(values["outlier_share"], ".0%"),
+            **{f"in {level} %": _number(share, ".0%") for level, share in picker["coverage"].get(phase, {}).items()},
+        }
+        for phase in PHASES
+        for picker in metrics["pickers"]
+        if phase in picker["phases"] and (values := picker["residuals"].get(phase))
+    )
+
+
+def detection(metrics: Metrics) -> pd.DataFrame:
+    return _per_picker(
+        metrics,
+        lambda picker: {
+            "ROC area": _number(picker["detection"]["roc_area"]),
+            "average precision": _number(picker["detection"]["average_precision"]),
+            "earthquakes detected": _number(picker["detection"]["detection_rate"], ".1%"),
+            "noise windows fired": _number(picker["detection"]["false_alarm_rate"], ".1%"),
+        },
+    )
+
+
+def cost(metrics: Metrics) -> pd.DataFrame:
+    return _per_picker(metrics, lambda picker: _cost_row(picker) if picker["cost"] else {})
+
+
+def _cost_row(picker: Metrics) -> dict[str, str]:
+    spent, settings = picker["cost"], picker["stalta_settings"]
+    levels = [
+        f"{phase} ratio {settings[phase.lower()]['threshold_ratio']:.1f}" if settings else f"{phase} {value:.3g}"
+        for phase, value in picker["thresholds"].items()
+    ]
+    return {
+        "parameters": _number(spent["parameters"] or None, ","),
+        "file, kB": _number(spent["file_bytes"] and spent["file_bytes"] / 1000, ",.0f"),
+        "s per station-day": _number(spent["seconds_per_station_day"], ".1f"),
+        "thresholds": ", ".join(levels),
+        "from": picker["thresholds_from"],
+    }
+
+
+def by_source(metrics: Metrics) -> pd.DataFrame:
+    # The space keeps a source called "picker" apart from the first column.
+    return _per_picker(
+        metrics,
+        lambda picker: {f"{name} ": _interval(own["score"], ".2f") for name, own in picker["by_source"].items()},
+    )
+
+
+def breakdown(metrics: Metrics, key: str, *group: str) -> pd.DataFrame:
+    """F1 within 0.5 s, with a row for each value of the columns `group` and each phase, and a column per picker."""
+    rows: dict[tuple[str, ...], dict[str, str]] = {}
+    for picker in metrics["pickers"]:
+        for cell in picker[key]:
+            if cell["tolerance_s"] == COARSE_TOLERANCE_S and cell["phase"] in picker["phases"]:
+                place = {name: str(cell[name]) for name in (*group, "phase", "labels")}
+                rows.setdefault(tuple(place.values()), place)[f"{picker['name']} "] = _number(cell["f1"], ".2f")
+    return _table(rows.values())
+
+
+def sources(metrics: Metrics) -> pd.DataFrame:
+    return _table(
+        {
+            "source": source["name"],
+            **{name: str(source[name]) for name in ("records", "stations", "events")},
+            **{f"{phase} labels": str(count) for phase, count in source["labels"].items()},
+            "noise, h": _number(source["noise_hours"] or None, ".2f"),
+            "resampled over": source["resampled_over"] or _ABSENT,
+            "cells": "0.5 s only" if source["coarse"] else _ABSENT,
+        }
+        for source in metrics["sources"]
+    )
