@@ -83,7 +83,7 @@ def windows(
     phase: Annotated[str | None, Option(help="P (default), Pn or S.")] = None,
     components: Annotated[str | None, Option(help="Z (default) or ZNE.")] = None,
     highpass_hz: Annotated[float | None, Option(help="Corner of the high-pass filter (default 1).")] = None,
-    amplitude: Annotated[str | None, Option(help="signed (default), absolute or root.")] = None,
+    amplitude: Annotated[str | None, Option(help="signed (default), absolute, root or fourth_root.")] = None,
     smoothing_s: Annotated[float | None, Option(help="Smooth the amplitude over this time (default 0).")] = None,
     decimation: Annotated[int | None, Option(help="Keep one sample in this many, anti-aliased (default 1).")] = None,
     normalisation: Annotated[str | None, Option(help="peak (default), rms or length.")] = None,

@@ -5,7 +5,8 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from picknet.io.picks import phase_family
+from picknet.io.matching import StationCodes
+from picknet.io.phases import phase_family
 
 STATION = ["network", "station"]
 ARRIVAL = ["event_id", *STATION]
@@ -28,19 +29,10 @@ class Rejection(StrEnum):
 
 
 def _adopt_recorded_codes(picks: pd.DataFrame, recorded: set[tuple[str, str]]) -> pd.DataFrame:
-    """Give picks the waveforms' codes where these differ only in case, or one side has no network code."""
-    by_station: dict[str, list[tuple[str, str]]] = {}
-    for codes in sorted(recorded):
-        by_station.setdefault(codes[1].upper(), []).append(codes)
-
-    def candidates(network: str, station: str) -> list[tuple[str, str]]:
-        if (network, station) in recorded:
-            return [(network, station)]
-        namesakes = by_station.get(station.upper(), [])
-        return [codes for codes in namesakes if not network or codes[0].upper() in ("", network.upper())]
-
+    """Give picks the waveforms' codes where these are only spelt another way, or one side has no network code."""
+    known = StationCodes(sorted(recorded))
     picked = list(zip(picks["network"], picks["station"], strict=True))
-    found = {codes: candidates(*codes) for codes in set(picked)}
+    found = {codes: known.candidates(*codes) for codes in set(picked)}
     adopted = [found[codes][0] if len(found[codes]) == 1 else codes for codes in picked]
     return picks.assign(
         network=pd.array([codes[0] for codes in adopted], dtype=picks["network"].dtype),

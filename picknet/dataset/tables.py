@@ -11,6 +11,7 @@ import pandas as pd
 from picknet.dataset.layout import LABEL_COLUMNS, REJECTED_COLUMNS
 from picknet.dataset.record import SPLITS
 from picknet.errors import PicknetError, warn
+from picknet.io.tables import plain_text
 from picknet.io.times import TIME_DTYPE
 from picknet.signal.components import HIGHEST_RATE_HZ
 
@@ -37,7 +38,7 @@ _UNDATED_SPACING = pd.Timedelta(minutes=30)
 def read_csv(path: Path, required: Sequence[str]) -> pd.DataFrame:
     """Codes stay text (`00`, `NA`), without the apostrophe that guards a cell from spreadsheets."""
     try:
-        frame = pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, _unguarded), low_memory=False)
+        frame = pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, plain_text), low_memory=False)
     except OSError as error:
         raise PicknetError(f"{path}: {error.strerror}") from None
     except ValueError as error:
@@ -45,10 +46,6 @@ def read_csv(path: Path, required: Sequence[str]) -> pd.DataFrame:
     if missing := [column for column in required if column not in frame]:
         raise PicknetError(f"{path}: damaged, or not a dataset's table (no column {', '.join(missing)})")
     return frame
-
-
-def _unguarded(text: str) -> str:
-    return text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@\t\r'") else text
 
 
 def _times(texts: pd.Series) -> pd.Series:

@@ -159,6 +159,10 @@ def test_picks_without_a_network_code_take_the_waveforms_unless_two_fit(build):
     assert dataset.labels()[["network", "station"]].to_numpy().tolist() == [["XX", "A"]] * 2
 
 
+def test_a_label_that_joins_network_and_station_finds_its_waveforms(build):
+    assert build(sequence([20], ["XXA"]).assign(network=""), recording()).labels()["station"].tolist() == ["A", "A"]
+
+
 def test_picks_without_event_ids_are_grouped_into_events(build):
     stream = recording(duration_s=400) + recording(station="B", duration_s=400)
     labels = build(sequence([20, 35, 300], "AB").drop(columns="event_id"), stream).labels()
