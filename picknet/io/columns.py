@@ -16,6 +16,7 @@ from picknet.io.text import quoted
 from picknet.io.times import AmbiguousDatesError, as_utc, parse_times
 
 _MAX_NAMED_ROWS = 10
+_UNITS_OF_NAMES = {"m": "m", "km": "km", "s": "s", "vp": "km/s", "vs": "km/s"}
 _CLOCK_PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minute", "min"), ("second", "sec"))
 
 
@@ -154,7 +155,10 @@ def _convert(cells: pd.DataFrame, places: list[int], column: Column, thousands: 
     if pd.api.types.is_numeric_dtype(values):
         return values.astype(float) * scale, no_faults
     mark = thousands if column.in_thousands and scale == 1 else ""
-    numbers, unreadable = parse_numbers(_as_text(values), thousands_mark=mark, hemispheres=column.hemispheres)
+    unit = _UNITS_OF_NAMES.get(column.name.rpartition("_")[2], "") if scale == 1 else ""
+    numbers, unreadable = parse_numbers(
+        _as_text(values), thousands_mark=mark, hemispheres=column.hemispheres, unit=unit
+    )
     return numbers * scale, values[unreadable].astype(object).map(lambda text: f"{quoted(text)} is not a number")
 
 

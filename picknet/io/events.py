@@ -8,7 +8,7 @@ import pandas as pd
 
 from picknet.errors import PicknetError
 from picknet.io.atomic import write_text
-from picknet.io.columns import LATITUDE, LONGITUDE, UTC_UNITS, Column, complete, convert_cells
+from picknet.io.columns import LATITUDE, LONGITUDE, UTC_UNITS, Column, complete, convert_cells, drop_rows
 from picknet.io.formats import hypodd, nonlinloc
 from picknet.io.formats.bulletin import Bulletin, as_cells
 from picknet.io.formats.detect import read_bulletin
@@ -53,6 +53,8 @@ def read_events(source: "str | Path | pd.DataFrame | Catalog") -> pd.DataFrame:
     """Origins from CSV, FDSN event text, QuakeML, Nordic, hypoDD or NonLinLoc files, a table or a catalogue."""
     origin = describe(source)
     events = checked_positions(convert_cells(_cells(source), _COLUMNS, origin), origin)
+    timeless = events.index[events["time"].isna() & events["latitude"].notna()]
+    events = drop_rows(events, pd.Series("has a position but no time", timeless, object), origin)
     if "event_id" not in events:
         events["event_id"] = ["" if pd.isna(time) else name_from_time(time) for time in events["time"]]
     return complete(events, _MAIN_COLUMNS)

@@ -25,10 +25,11 @@ def _signed_by_hemisphere(text: str, hemispheres: str) -> str:
     return text.rstrip("°º")
 
 
-def _number(text: str, thousands_mark: str, hemispheres: str) -> float:
+def _number(text: str, thousands_mark: str, hemispheres: str, unit: str) -> float:
     text = _GROUPING_SPACE.sub("", text.lower().replace("\N{MINUS SIGN}", "-"))
     if text in _BLANKS:
         return np.nan
+    text = text.removesuffix(unit).rstrip()
     if hemispheres:
         text = _signed_by_hemisphere(text, hemispheres)
     if thousands_mark and _THOUSANDS[thousands_mark].fullmatch(text):
@@ -38,16 +39,18 @@ def _number(text: str, thousands_mark: str, hemispheres: str) -> float:
     return float(text.replace(",", "."))
 
 
-def parse_numbers(texts: pd.Series, *, thousands_mark: str = "", hemispheres: str = "") -> tuple[pd.Series, pd.Series]:
+def parse_numbers(
+    texts: pd.Series, *, thousands_mark: str = "", hemispheres: str = "", unit: str = ""
+) -> tuple[pd.Series, pd.Series]:
     """The numbers (NaN where blank or unreadable), and which texts were unreadable.
 
-    `hemispheres` is "ns" or "ew" where a letter may stand for the sign.
+    `hemispheres` is "ns" or "ew" where a letter may stand for the sign; `unit` may follow each number.
     """
     codes, distinct = pd.factorize(texts)
     numbers, unreadable = np.full(len(distinct), np.nan), np.zeros(len(distinct), dtype=bool)
     for place, text in enumerate(distinct.to_numpy(dtype=object)):
         try:
-            numbers[place] = _number(text, thousands_mark, hemispheres)
+            numbers[place] = _number(text, thousands_mark, hemispheres, unit)
         except ValueError:
             unreadable[place] = True
     return pd.Series(numbers[codes], index=texts.index), pd.Series(unreadable[codes], index=texts.index)

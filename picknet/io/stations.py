@@ -69,8 +69,9 @@ def _read_file(path: str | Path) -> pd.DataFrame:
         return convert_cells(nonlinloc.read_stations(text, path), _COLUMNS, path)
     if hypodd.is_station_file(text) and not has_header(text, _COLUMNS):
         return convert_cells(hypodd.read_stations(text), _COLUMNS, path)
-    stations = convert_cells(parse_table(text, path, _COLUMNS), _COLUMNS, path)
-    if fdsn.is_station_text(text) and _DEPTH.name in stations:
+    cells = parse_table(text, path, _COLUMNS)
+    stations = convert_cells(cells, _COLUMNS, path)
+    if "network" in stations and fdsn.is_channel_text(cells.columns):
         stations[_DEPTH.name] = fdsn.depths_to_subtract(stations, path)
     return stations
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
-from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns
+from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns, header_key
 from picknet.io.text import first_lines, read_text
 from picknet.io.times import AmbiguousDatesError, format_times, parse_times
 
@@ -23,6 +23,9 @@ _SEPARATORS = (",", ";", "\t", "|", _WHITESPACE)
 # A spreadsheet runs a cell that begins like a formula, and we take a leading # for a comment. An apostrophe
 # disarms both; text that already looks disarmed gets one more, so that reading undoes writing exactly.
 _NEEDS_GUARD = re.compile(r"'*\s*[=+\-@#]")
+# A spreadsheet's error values begin with # too, and stand for a number that is missing.
+_COMMENT = re.compile(r"```|#(?!DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!)")
+_UNITS = frozenset(("", "m", "km", "ms", "kms", "s", "sec", "deg", "degrees", "utc"))
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f]")
 _CLOCK_AFTER_DATE = re.compile(r"(?<![^ \t\n])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}) (\d\d?:\d\d\S*)")
 
@@ -32,7 +35,8 @@ def _guarded(text: str) -> str:
     return f"'{text}" if _NEEDS_GUARD.match(text) else text
 
 
-def _plain(cell: str) -> str:
+def plain_text(cell: str) -> str:
+    """A cell trimmed, and without the guard that `write_table` puts before text that looks like a formula."""
     cell = cell.strip()
     if cell.startswith("'") and _NEEDS_GUARD.match(cell):
         return cell[1:].strip()
@@ -46,7 +50,7 @@ def _split_header(line: str, separator: str) -> list[str]:
         # A unit in brackets belongs to the name before it.
         return [name.strip('"') for name in re.sub(r"\s+(?=[(\[])", "", line).split()]
     cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), [])
-    return [_plain(cell) for cell in cells]
+    return [plain_text(cell) for cell in cells]
 
 
 def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[int, str]:
@@ -100,12 +104,21 @@ def _split_rows(body: str, separator: str, width: int, origin: object) -> np.nda
 def _holds_data(raw: np.ndarray, cells: np.ndarray, headers: list[str]) -> np.ndarray:
     """Which rows are not blank, a comment, or the header again (as in files that were joined)."""
     filled = cells.astype(bool).sum(axis=1)
-    comment = np.array([cell[:1] == "#" for cell in raw[:, 0]], dtype=bool)
+    comment = np.array([_COMMENT.match(cell) is not None for cell in raw[:, 0]], dtype=bool)
     if not filled[~comment].any():
         comment &= filled < 2  # every row begins with #, so it belongs to the values
     is_header = cells[:, 0] == headers[0]
     is_header[is_header] = (cells[is_header, :-1] == np.array(headers, dtype=object)).all(axis=1)
     return (filled > 0) & ~comment & ~is_header
+
+
+def _headers_with_units(headers: list[str], row: np.ndarray) -> list[str]:
+    """The headers joined with their units if `row` holds only units, or else nothing."""
+    units = [header_key(cell) for cell in row]
+    if not (any(units) and _UNITS.issuperset(units)):
+        return []
+    pairs = zip(headers, units, strict=True)
+    return [header if header_key(header).endswith(unit) else f"{header} ({unit})" for header, unit in pairs]
 
 
 def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, strict: bool = False) -> pd.DataFrame:
@@ -119,9 +132,11 @@ def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, st
     if body.count("\n") * len(headers) > MAX_CELLS:
         raise PicknetError(f"{origin}: has more cells than the limit of {MAX_CELLS:,}; split it")
     raw = _split_rows(body, separator, len(headers), origin)
-    cells = np.frompyfunc(_plain if "'" in body or '="' in body else str.strip, 1, 1)(raw)
+    cells = np.frompyfunc(plain_text if "'" in body or '="' in body else str.strip, 1, 1)(raw)
     line_numbers = pd.Index(np.arange(len(raw)) + number + 2, name="line")
     kept = _holds_data(raw, cells, headers)
+    if columns and kept[:1].any() and (with_units := _headers_with_units(headers, cells[0, :-1])):
+        headers, kept[0] = with_units, False
 
     faults = dict.fromkeys(line_numbers[kept & cells[:, -1].astype(bool)], "has more values than the header has names")
     if kept[-1:].any() and 0 < len(_split_header(body[body.rfind("\n") + 1 :], separator)) < len(headers):

@@ -1,6 +1,7 @@
 """The one place where the bytes of a user's table or bulletin become text."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from picknet.errors import PicknetError, warn
@@ -48,6 +49,12 @@ def _wide_or_marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def _decode_legacy(content: bytes) -> str:
+    """Only the bytes that are not UTF-8 are read as Windows-1252, since an edited file may mix the two."""
+    letters = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return content.decode("utf-8", errors="surrogateescape").translate(letters)
+
+
 def decode(content: bytes, origin: object) -> str:
     """Text whose lines end in a line feed, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
     for magic, kind in _CONTAINERS.items():
@@ -60,7 +67,7 @@ def decode(content: bytes, origin: object) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise PicknetError(f"{origin}: is damaged; it begins as {encoding} text but does not go on so") from None
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        text, guessed = _decode_legacy(content), True
     # DOS programs end a file with Ctrl-Z; joined files carry marks in the middle.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:
@@ -69,7 +76,7 @@ def decode(content: bytes, origin: object) -> str:
         raise PicknetError(f"{origin}: is empty")
     if guessed:
         warn(f"{origin}: is not UTF-8, and was read as Latin-1 (Windows-1252)")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: str | Path) -> str:

@@ -143,6 +143,7 @@ def test_velocity_units_in_the_header_and_a_ratio(tmp_path):
         ("0,4.5,2.6\n3500,6,3.5", "line 3: the depth looks like metres"),
         ("0,4.5,2.6\n0,6,3.5", "same depth"),
         ("0,4.5,2.6\n3,fast,3.5", "line 3: the vp 'fast' is not a number"),
+        ("#DIV/0!,4.5,2.6\n3,6,3.5", "'#DIV/0!' is not a number"),
         ("0,4.5,", "vs is blank"),
         ("", "0 layers"),
     ],

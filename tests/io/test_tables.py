@@ -45,6 +45,7 @@ SPELLINGS = {
             .replace("time", "Pick Time (UTC)")
         )
     ),
+    "code fence": lambda table: f"```csv\n{table}```\n",
     "padding": lambda table: table.replace(",", " ,\N{NO-BREAK SPACE}"),
     "trailing separators": lambda table: table.replace("\n", ",,\n"),
     "windows lines": lambda table: table.replace("\n", "\r\n") + "\x1a",
@@ -71,6 +72,19 @@ def test_encodings_keep_accents(tmp_path, encoding):
     path = save(tmp_path, STATIONS.replace("BETA", "PEÑA"), encoding=encoding)
     with pytest.warns(PicknetWarning, match="Latin-1") if encoding == "latin-1" else no_notices():
         assert read_stations(path)["station"].tolist() == ["ALFA", "0123", "ALFA", "PEÑA"]
+
+
+def test_accents_survive_mixed_encodings_and_either_unicode_form(tmp_path):
+    path = tmp_path / "mixed.csv"
+    path.write_bytes(b"name\n" + "PEÑA\n".encode("cp1252") + "PEÑA\nPEN\N{COMBINING TILDE}A\n".encode())
+    with pytest.warns(PicknetWarning, match="Latin-1"):
+        assert read_table(path)["name"].tolist() == ["PEÑA"] * 3
+
+
+def test_units_below_the_header_or_beside_the_values(tmp_path):
+    clean = read_velocity(save(tmp_path, "depth_km,vp,vs\n3.5,6.25,3.5\n"))
+    assert_same(read_velocity(save(tmp_path, "depth,vp,vs\n(m),m/s,km/s\n3500,6250,3.5\n")), clean)
+    assert_same(read_velocity(save(tmp_path, "depth,vp,vs\n3.5 km,6.25 km/s,3.5km/s\n")), clean)
 
 
 def test_blank_separated_columns_may_hold_a_date_and_a_clock(tmp_path):

@@ -2,19 +2,19 @@
 
 import io
 import math
-import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from lxml import etree
 
 from picknet.errors import PicknetError, warn
+from picknet.io.columns import header_key
 from picknet.io.formats.xml import elements, number
 
 if TYPE_CHECKING:
     from obspy import Inventory
 
-_TEXT_HEADER = re.compile(r"\s*#\s*network\s*\|\s*station\s*\|", re.IGNORECASE)
 _SAME_ELEVATION_M = 0.5
 _NOTABLE_DEPTH_M = 20
 
@@ -56,8 +56,9 @@ def read_inventory(inventory: "Inventory", origin: object) -> pd.DataFrame:
     return read_stationxml(buffer.getvalue(), origin)
 
 
-def is_station_text(text: str) -> bool:
-    return _TEXT_HEADER.match(text) is not None
+def is_channel_text(headers: Iterable[str]) -> bool:
+    """Whether these are the columns of FDSN station text at channel level."""
+    return {"channel", "elevation", "depth", "starttime"} <= set(map(header_key, headers))
 
 
 def depths_to_subtract(stations: pd.DataFrame, origin: object) -> pd.Series:

@@ -14,6 +14,7 @@ from picknet.io.times import name_from_time
 
 # The line of type 1 that opens an event: year, month and day, hour and minute, seconds, distance class.
 _EVENT_LINE = re.compile(r" \d{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.[LRD]")
+_FAULTS_OF_DAMAGED_LINES = (ValueError, LookupError, TypeError, AttributeError, OverflowError, UnboundLocalError)
 
 
 def is_nordic(text: str) -> bool:
@@ -31,7 +32,7 @@ def read_nordic(text: str, origin: object) -> Bulletin:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of covariances and moment tensors, which we do not use
             catalog = read_with_obspy(io.StringIO(padded))
-    except (NordicParsingError, ValueError, IndexError, KeyError, TypeError, AttributeError, OverflowError) as error:
+    except (NordicParsingError, *_FAULTS_OF_DAMAGED_LINES) as error:
         raise PicknetError(f"{origin}: is a damaged Nordic file ({error})") from None
     for event in catalog:
         # ObsPy's own ids are random, and the same file must give the same events.
