@@ -20,6 +20,11 @@ def rms(data: np.ndarray) -> float:
     return float(np.linalg.norm(data.astype(np.float64)) / data.size**0.5) if data.size else 0.0
 
 
+def kurtosis(data: np.ndarray) -> float:
+    """About 3 for steady noise, and more for noise with bursts."""
+    return (rms(data * data) / rms(data) ** 2) ** 2 if data.any() else 0.0
+
+
 def present_components(data: np.ndarray) -> np.ndarray:
     return (data != 0).any(axis=1, keepdims=True)
 
@@ -36,11 +41,11 @@ def reorient(data: np.ndarray, rng: Generator) -> np.ndarray:
     return mixing.astype(np.float32) @ data
 
 
-def drop_components(data: np.ndarray, rng: Generator, vertical_only_share: float) -> np.ndarray:
+def drop_components(data: np.ndarray, rng: Generator, vertical_only_share: float, one_lost_share: float) -> np.ndarray:
     draw = rng.random()
     if draw < vertical_only_share:
         dropped = [1, 2]
-    elif draw < vertical_only_share + 0.04:
+    elif draw < vertical_only_share + one_lost_share:
         dropped = [rng.integers(3)]
     else:
         return data
@@ -130,8 +135,8 @@ def add_disturbance(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndar
     else:
         extra = np.zeros_like(data)
         gains = rng.standard_normal(3) * (np.eye(3)[rng.integers(3)] if rng.random() < 0.6 else 1)
-        for index in rng.integers(samples, size=rng.integers(1, 5)):
-            extra[:, index] = gains * log_uniform(rng, 8, 200)
+        indices = rng.integers(samples, size=int(log_uniform(rng, 1, 12)))
+        extra[:, indices] = np.outer(gains * log_uniform(rng, 8, 2000), rng.normal(1, 0.3, len(indices)))
         extra = _ring(extra, rng, as_step=kind == 1)
     return data + level * extra * present_components(data)
 
@@ -141,7 +146,7 @@ def _ring(impulses: np.ndarray, rng: Generator, *, as_step: bool) -> np.ndarray:
         # What the input high-pass leaves of a spike, or of a jump in the offset.
         numerator = [1.0, -1.0] if rng.random() < 0.5 else [1.0, -2.0, 1.0]
         return signal.lfilter(numerator, [1.0, -1.911, 0.915], impulses).astype(np.float32)
-    angle, radius = log_uniform(rng, 0.3, 2.5), rng.uniform(0.5, 0.9)
+    angle, radius = log_uniform(rng, 0.06, 2.5), 1 - log_uniform(rng, 0.04, 0.5)
     return signal.lfilter([1.0, -1.0], [1.0, -2 * radius * np.cos(angle), radius**2], impulses).astype(np.float32)
 
 

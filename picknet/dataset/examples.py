@@ -22,7 +22,9 @@ _LONGEST_S_MINUS_P_S = 60.0
 class Augmentation(Settings):
     """The share of examples that gets each change."""
 
-    noise_only: Share = 0.15
+    noise_only: Share = 0.18
+    bursty_noise: Share = 0.5
+    """Of the noise-only examples, those that take the least steady of several draws: steady noise teaches little."""
     stretched: Share = 0.7
     stretch: tuple[PositiveFloat, PositiveFloat] = (0.6, 2.5)
     prolonged: Share = 0.25
@@ -36,8 +38,12 @@ class Augmentation(Settings):
     lower_rate: Share = 0.15
     clipped: Share = 0.03
     vertical_only: Share = 0.25
+    one_component_lost: Share = 0.04
     cut: Share = 0.12
     """A gap, or a record that begins or ends inside the excerpt."""
+
+
+NO_AUGMENTATION = Augmentation.model_validate({name: 0.0 for name, value in Augmentation() if isinstance(value, float)})
 
 
 class Example(NamedTuple):
@@ -71,7 +77,8 @@ class _Maker:
         return self.rng.random() < share
 
     def noise_excerpt(self) -> Excerpt:
-        data = self._noise()
+        candidates = 4 if self.happens(self.shares.bursty_noise) else 1
+        data = max((self._noise() for _ in range(candidates)), key=augment.kurtosis)
         if self.happens(self.shares.added_noise / 2):
             data = data + self._noise() * log_uniform(self.rng, 0.1, 1.0)
         if self.happens(2 * self.shares.disturbed):
@@ -93,7 +100,8 @@ class _Maker:
     def as_recorded(self, data: np.ndarray) -> np.ndarray:
         if self.happens(self.shares.disturbed):
             data = augment.add_disturbance(data, self.rng, self.rate_hz)
-        data = augment.drop_components(augment.reorient(data, self.rng), self.rng, self.shares.vertical_only)
+        data = augment.reorient(data, self.rng)
+        data = augment.drop_components(data, self.rng, self.shares.vertical_only, self.shares.one_component_lost)
         for share, change in (
             (self.shares.filtered, augment.change_response),
             (self.shares.clipped, augment.clip),

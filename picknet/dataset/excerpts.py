@@ -18,7 +18,9 @@ from picknet.settings import Settings
 from picknet.signal.conditioning import condition
 
 # Time is stretched by pretending to another rate. These multiples of the model's rate resample fast.
-_RATE_RATIOS = np.array([4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 34, 40, 48, 56, 64, 80, 100, 120, 160, 200, 280, 400]) / 40
+_RATE_RATIOS = (
+    np.array([4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 34, 40, 48, 56, 64, 80, 100, 120, 160, 200, 280, 400]) / 40
+)
 _SHORTEST_NOISE_S = 8.0
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor
 from torch.utils import data
 
-from picknet.dataset.examples import Augmentation, draw_example
+from picknet.dataset.examples import NO_AUGMENTATION, Augmentation, draw_example
 from picknet.dataset.excerpts import ExcerptSource, SourceSettings
 from picknet.dataset.store import Dataset
 from picknet.errors import PicknetError
@@ -20,11 +20,7 @@ from picknet.training.arrival_loss import arrival_loss
 from picknet.training.learner import DEV_LOSS, Learner
 from picknet.training.muon import Muon
 
-# Dev examples are the records as they are: every share is zero.
-_UNCHANGED = Augmentation.model_validate(
-    {name: 0.0 for name, field in Augmentation.model_fields.items() if isinstance(field.default, float)}
-    | {"noise_only": 0.15}
-)
+_DEV_SHARES = NO_AUGMENTATION.model_copy(update={"noise_only": 0.15})
 
 
 class CurveSettings(Settings):
@@ -37,7 +33,7 @@ class CurveSettings(Settings):
     """Batches take turns among these lengths: short ones hold more onsets, and long ones teach regional events."""
     label_width_s: tuple[PositiveFloat, PositiveFloat] = (0.08, 0.1)
     optimiser: Literal["muon", "adamw"] = "muon"
-    learning_rate: PositiveFloat = 0.004
+    learning_rate: PositiveFloat = 0.003
     weight_decay: float = Field(default=0.05, ge=0)
     loader_workers: int = Field(default=0, ge=0)
     cache_mb: float = Field(default=1000.0, ge=0)
@@ -90,7 +86,7 @@ class CurveLearner(Learner):
         return self._loader("train", self.settings.augmentation, key, self.settings.batches_per_epoch)
 
     def val_dataloader(self) -> data.DataLoader:
-        return self._loader("dev", _UNCHANGED, (0, 0), self.settings.dev_batches)
+        return self._loader("dev", _DEV_SHARES, (0, 0), self.settings.dev_batches)
 
     def _loader(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> data.DataLoader:
         batches = _Batches(self.excerpts[split], self.settings, shares, key, count)
