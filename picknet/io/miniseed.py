@@ -3,20 +3,38 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record, MS3TraceList, get_error_messages
 
 from picknet.errors import report_skip
-from picknet.signal.piece import NS_PER_S, Codes, Piece
+from picknet.signal.piece import LATEST_NS, NS_PER_S, Codes, Piece, format_time, pieces_between
 
 _SLAB_BYTES = 2**20
 LONGEST_RECORD_BYTES = 2**16
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
 _LARGEST_HIDDEN_DRIFT_NS = 200_000
+# The second comes from codes that are not text.
+_DAMAGE = (MiniSEEDError, UnicodeDecodeError)
 
 Span = tuple[Codes, int, int, float]
 """A channel, its first sample's time and the time after its last in nanoseconds, and its rate in hertz."""
+
+
+class Wanted(NamedTuple):
+    span_ns: tuple[int, int]
+    station: tuple[str, str] | None = None
+
+    def selection(self) -> dict[str, Any]:
+        """The library's options for leaving other records compressed."""
+        start_ns, end_ns = self.span_ns
+        is_plain = self.station and "".join(self.station).isalnum()
+        return {
+            "sourceid": "FDSN:{}_{}_*".format(*self.station or ()) if is_plain else None,
+            "starttime": format_time(start_ns - NS_PER_S) if start_ns > 0 else None,
+            "endtime": format_time(end_ns + NS_PER_S) if 0 < end_ns < LATEST_NS - NS_PER_S else None,
+        }
 
 
 def is_miniseed(path: Path) -> bool:
@@ -50,7 +68,7 @@ def spans(buffer: bytes, origin: object) -> list[Span]:
             found = [_span(trace.sourceid, segment) for trace in traces for segment in trace if _is_series(segment)]
         if _ends_with_record(buffer):
             return found
-    except MiniSEEDError:
+    except _DAMAGE:
         pass
     records = [record for _, record in find_records(buffer)]
     if lost := len(buffer) - sum(record.reclen for record in records):
@@ -58,17 +76,15 @@ def spans(buffer: bytes, origin: object) -> list[Span]:
     return [_span(record.sourceid, record) for record in records if _is_series(record)]
 
 
-def decode(buffer: bytes, origin: object, station: tuple[str, str] | None = None) -> list[Piece]:
-    """The samples in a slab, optionally only those of one (network, station)."""
-    plain = station is not None and "".join(station).isalnum()
-    pattern = f"FDSN:{station[0]}_{station[1]}_*" if station and plain else None
+def decode(buffer: bytes, origin: object, wanted: Wanted) -> list[Piece]:
+    """The samples in a slab."""
     try:
-        pieces = _decode_merged(buffer, pattern)
-    except MiniSEEDError:
+        pieces = _decode_merged(buffer, wanted)
+    except _DAMAGE:
         pieces = None
     if pieces is None:
         pieces = [piece for _, record in find_records(buffer) if (piece := decode_record(record, origin))]
-    return [piece for piece in pieces if station in (None, piece.codes[:2])]
+    return pieces_between((piece for piece in pieces if wanted.station in (None, piece.codes[:2])), *wanted.span_ns)
 
 
 def decode_record(record: MS3Record, origin: object) -> Piece | None:
@@ -87,7 +103,7 @@ def decode_record(record: MS3Record, origin: object) -> Piece | None:
 def _unpack(record: MS3Record) -> bool:
     try:
         record.unpack_data()
-    except MiniSEEDError:
+    except _DAMAGE:
         return False
     return not _failed_integrity_check()
 
@@ -97,10 +113,10 @@ def _failed_integrity_check() -> bool:
     return any("integrity" in message for message in get_error_messages())
 
 
-def _decode_merged(buffer: bytes, pattern: str | None) -> list[Piece] | None:
+def _decode_merged(buffer: bytes, wanted: Wanted) -> list[Piece] | None:
     """None where merging records would hide a damaged one, or a clock that drifts against the stated rate."""
     pieces = []
-    with MS3TraceList.from_buffer(buffer, unpack_data=True, sourceid=pattern) as traces:
+    with MS3TraceList.from_buffer(buffer, unpack_data=True, **wanted.selection()) as traces:
         if _failed_integrity_check():
             return None
         for trace in traces:
@@ -115,8 +131,9 @@ def _decode_merged(buffer: bytes, pattern: str | None) -> list[Piece] | None:
 
 def _record_at(buffer: bytes, offset: int) -> MS3Record | None:
     try:
-        return MS3Record.parse(memoryview(buffer)[offset:])
-    except MiniSEEDError:
+        record = MS3Record.parse(memoryview(buffer)[offset:])
+        return record if record.sourceid else None
+    except _DAMAGE:
         return None
 
 

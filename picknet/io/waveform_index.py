@@ -11,7 +11,7 @@ import numpy as np
 from picknet.errors import PicknetError, report_skip
 from picknet.io import miniseed
 from picknet.io.waveforms import join_adjacent, read_with_obspy
-from picknet.signal.piece import NS_PER_S, Codes, Piece, pieces_between, to_stream
+from picknet.signal.piece import NS_PER_S, Codes, Piece, pieces_between, to_pieces, to_stream
 
 if TYPE_CHECKING:
     from obspy import Stream, UTCDateTime
@@ -92,7 +92,8 @@ def read_entries(entries: Iterable[Entry], start_ns: int, end_ns: int) -> list[P
     pieces = []
     for (path, slab, station), channels in wanted.items():
         try:
-            found = _read_slab(path, slab, station) if slab else _read_whole(path, path.stat().st_mtime_ns)
+            part = miniseed.Wanted((start_ns, end_ns), station)
+            found = _read_slab(path, slab, part) if slab else _read_whole(path, path.stat().st_mtime_ns)
         except (OSError, PicknetError) as error:
             _report_unreadable(path, error)
             continue
@@ -100,16 +101,16 @@ def read_entries(entries: Iterable[Entry], start_ns: int, end_ns: int) -> list[P
     return pieces
 
 
-def _read_slab(path: Path, slab: tuple[int, int], station: tuple[str, str]) -> list[Piece]:
+def _read_slab(path: Path, slab: tuple[int, int], wanted: miniseed.Wanted) -> list[Piece]:
     with path.open("rb") as file:
         file.seek(slab[0])
-        return miniseed.decode(file.read(slab[1]), path, station)
+        return miniseed.decode(file.read(slab[1]), path, wanted)
 
 
 @lru_cache(maxsize=3)
 def _read_whole(path: Path, modified_ns: int) -> list[Piece]:
     """Cached, three components' worth, because consecutive requests mostly fall in the same files."""
-    return [Piece.from_trace(trace) for trace in read_with_obspy(path)]
+    return to_pieces(read_with_obspy(path))
 
 
 def _report_unreadable(path: Path, error: OSError | PicknetError) -> None:

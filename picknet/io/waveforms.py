@@ -11,14 +11,13 @@ import numpy as np
 
 from picknet.errors import PicknetError, report_skip
 from picknet.io import miniseed
-from picknet.signal.piece import Piece, pieces_between, to_stream
+from picknet.signal.piece import EARLIEST_NS, LATEST_NS, Piece, to_stream
 
 if TYPE_CHECKING:
     from obspy import Stream, UTCDateTime
 
 LARGEST_WHOLE_FILE_BYTES = 4 * 2**30
 """Formats other than miniSEED can only be read whole."""
-EARLIEST_NS, LATEST_NS = -(2**63), 2**63 - 1
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -52,7 +51,7 @@ def read_waveforms(path: str | Path, start: "UTCDateTime | None" = None, end: "U
         pieces = []
         for _, slab in miniseed.slabs(path):
             if any(first < end_ns and last > start_ns for _, first, last, _ in miniseed.spans(slab, path)):
-                pieces += pieces_between(miniseed.decode(slab, path), start_ns, end_ns)
+                pieces += miniseed.decode(slab, path, miniseed.Wanted((start_ns, end_ns)))
     except OSError as error:
         raise PicknetError(f"{path}: {error.strerror}") from None
     return to_stream(join_adjacent(pieces))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from picknet.errors import report_skip, warn
-from picknet.io.waveforms import EARLIEST_NS, LATEST_NS, join_adjacent
+from picknet.io.waveforms import join_adjacent
 from picknet.picking.grid import Grid, GriddedInstrument
 from picknet.picking.peaks import find_peaks
 from picknet.picking.results import Pick
@@ -22,7 +22,7 @@ from picknet.signal import spans
 from picknet.signal.components import check_vertical, find_instruments, group_by_station, report_unusable
 from picknet.signal.filtering import settling_time_s
 from picknet.signal.gaps import FLAT_S
-from picknet.signal.piece import NS_PER_S, Piece
+from picknet.signal.piece import EARLIEST_NS, LATEST_NS, NS_PER_S, Piece
 
 if TYPE_CHECKING:
     from picknet.picking.picker import Picker
@@ -129,6 +129,8 @@ class StationScan:
         return turns
 
     def _preferred_at(self, index: int) -> GriddedInstrument | None:
+        if len(self._instruments) == 1:
+            return self._instruments[0] if any(self._instruments[0].runs_at(index)) else None
         live = {instrument: tuple(map(bool, instrument.runs_at(index))) for instrument in self._instruments}
         candidates = (instrument for instrument in live if any(live[instrument]))
         return min(candidates, key=lambda instrument: instrument.instrument.preference(live[instrument]), default=None)

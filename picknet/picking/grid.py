@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from fractions import Fraction
 from math import ceil, floor
+from operator import attrgetter
 
 import numpy as np
 
@@ -18,6 +19,7 @@ NO_PICKS_BEFORE_EDGE_S = 0.25
 NO_PICKS_AFTER_EDGE_S = 0.5
 # Not one half: recorders often start exactly between two grid points, and rounding noise would then choose the side.
 _ROUND_UP_FROM = 0.5137
+_FIRST, _STOP = attrgetter("first"), attrgetter("stop")
 
 
 class Grid:
@@ -81,7 +83,12 @@ class GriddedInstrument:
         """Where any component's data begin or end."""
 
     def runs_at(self, index: int) -> list[GriddedRun | None]:
-        return [next(iter(_overlapping(runs, index, index + 1)), None) for runs in self.components]
+        """Each component's run at a point, if it has one."""
+        found = []
+        for runs in self.components:
+            later = bisect_right(runs, index, key=_STOP)
+            found.append(runs[later] if later < len(runs) and runs[later].first <= index else None)
+        return found
 
     def has_data(self, first: int, stop: int) -> bool:
         return any(_overlapping(runs, first, stop) for runs in self.components)
@@ -107,6 +114,4 @@ class GriddedInstrument:
 
 
 def _overlapping(runs: list[GriddedRun], first: int, stop: int) -> list[GriddedRun]:
-    return runs[
-        bisect_right(runs, first, key=lambda run: run.stop) : bisect_left(runs, stop, key=lambda run: run.first)
-    ]
+    return runs[bisect_right(runs, first, key=_STOP) : bisect_left(runs, stop, key=_FIRST)]

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
-from obspy import Stream, Trace
 
 from picknet.errors import UsageError, warn
 from picknet.io.picks import check_picks_path, write_picks
@@ -18,14 +17,14 @@ from picknet.picking.results import Pick, to_table
 from picknet.picking.selection import Selection
 from picknet.picking.tasks import Job
 from picknet.signal.components import check_vertical
-from picknet.signal.piece import Piece
+from picknet.signal.piece import Piece, to_pieces
 
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from obspy import UTCDateTime
+    from obspy import Stream, Trace, UTCDateTime
 
-Waveforms: TypeAlias = Stream | Trace | Paths
+Waveforms: TypeAlias = "Stream | Trace | Paths"
 Time: TypeAlias = "str | datetime | UTCDateTime | None"
 
 
@@ -52,8 +51,8 @@ def pick(
     _check_options(out, vertical, workers, scheduler)
     job = Job(load_picker(model).with_thresholds(thresholds or {}), Selection.parse(select, start, end), vertical)
     journal = Journal(Path(out)) if out else None
-    if isinstance(waveforms, Stream | Trace):
-        picks = to_table(_pick_traces(selected_pieces(waveforms, job.selection), job))
+    if (pieces := pieces_in_memory(waveforms, job.selection)) is not None:
+        picks = to_table(_pick_traces(pieces, job))
     else:
         picks = to_table(pick_files(_input_files(waveforms, out), job, journal, workers, scheduler))
     if picks.empty:
@@ -65,9 +64,11 @@ def pick(
     return picks
 
 
-def selected_pieces(waveforms: Stream | Trace, selection: Selection) -> list[Piece]:
-    pieces = map(Piece.from_trace, [waveforms] if isinstance(waveforms, Trace) else waveforms)
-    return [piece for piece in pieces if selection.includes(piece.codes)]
+def pieces_in_memory(waveforms: Waveforms, selection: Selection) -> list[Piece] | None:
+    """None if the waveforms are paths, for which ObsPy need not be imported."""
+    if not (hasattr(waveforms, "stats") or hasattr(waveforms, "traces")):
+        return None
+    return [piece for piece in to_pieces(waveforms) if selection.includes(piece.codes)]
 
 
 def _pick_traces(pieces: list[Piece], job: Job) -> list[Pick]:

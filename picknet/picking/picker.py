@@ -13,7 +13,7 @@ from picknet.errors import UsageError
 from picknet.picking.engine import StationScan, scan_stations
 from picknet.picking.results import to_table
 from picknet.picking.spec import PickerSpec
-from picknet.signal.piece import Piece, to_stream
+from picknet.signal.piece import to_pieces, to_stream
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,4 +60,4 @@ class Picker(ABC):
         return hashlib.sha256(self.spec.model_dump_json().encode()).hexdigest()
 
     def _scans(self, stream: "Stream", vertical: str | None) -> list[StationScan]:
-        return scan_stations(self, map(Piece.from_trace, stream), vertical)
+        return scan_stations(self, to_pieces(stream), vertical)

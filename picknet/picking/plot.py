@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from obspy import Stream, Trace
 
 from picknet.errors import PicknetError, UsageError, warn
 from picknet.io.atomic import atomic_file
@@ -18,7 +17,7 @@ from picknet.picking.archive import find_tasks
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
 from picknet.picking.notices import captured_notices
-from picknet.picking.pick import Waveforms, selected_pieces
+from picknet.picking.pick import Waveforms, pieces_in_memory
 from picknet.picking.selection import Selection
 from picknet.picking.tasks import Job, Station, Task
 from picknet.signal.components import group_by_station
@@ -68,9 +67,8 @@ def plot_picks(
 
 
 def _sources(waveforms: Waveforms, job: Job) -> dict[Station, list[Piece | Task]]:
-    if isinstance(waveforms, Stream | Trace):
-        stations = group_by_station(selected_pieces(waveforms, job.selection))
-        return {station: [*pieces] for station, pieces in stations.items()}
+    if (pieces := pieces_in_memory(waveforms, job.selection)) is not None:
+        return {station: [*held] for station, held in group_by_station(pieces).items()}
     sources: dict[Station, list[Piece | Task]] = {}
     for task in find_tasks(find_waveform_files(waveforms), job)[0]:
         sources.setdefault(task.station, []).append(task)

@@ -6,8 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Self
 
 from picknet.errors import UsageError
-from picknet.io.waveforms import EARLIEST_NS, LATEST_NS
-from picknet.signal.piece import Codes
+from picknet.signal.piece import EARLIEST_NS, LATEST_NS, Codes
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from picknet.picking.selection import Selection
 from picknet.picking.stream_buffer import Patience, StationBuffer
 from picknet.signal import spans
 from picknet.signal.components import check_vertical, group_by_station, report_unusable, why_unusable
-from picknet.signal.piece import NS_PER_S, Codes, Piece, pieces_between
+from picknet.signal.piece import NS_PER_S, Codes, Piece, pieces_between, to_pieces
 from picknet.signal.spans import Span
 
 if TYPE_CHECKING:
@@ -168,9 +168,8 @@ def _pieces(packets: "bytes | Trace | Stream") -> list[Piece]:
     if isinstance(packets, bytes | bytearray):
         decoded = (decode_record(record, "the stream") for _, record in find_records(packets))
         return [piece for piece in decoded if piece]
-    pieces = map(Piece.from_trace, [packets] if hasattr(packets, "stats") else packets)
     # Copied, because the caller may reuse its array for the next packet.
-    return [replace(piece, samples=piece.samples.copy()) for piece in pieces if len(piece.samples)]
+    return [replace(piece, samples=piece.samples.copy()) for piece in to_pieces(packets) if len(piece.samples)]
 
 
 def _length_ns(times: list[Span]) -> int:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from picknet.errors import report_skip
@@ -24,7 +25,7 @@ from picknet.signal.components import report_unusable, why_unusable
 from picknet.signal.piece import NS_PER_S
 
 _TASK_NS = DAY_NS // 4
-_SAMPLES_PER_READ = 7_000_000
+_SAMPLES_PER_READ = 3_240_000
 
 Station = tuple[str, str]
 
@@ -98,6 +99,7 @@ def _station_tasks(station: Station, entries: list[Entry], files: list[DayFile],
 
 
 def run_task(job: Job, task: Task) -> TaskResult:
+    _keep_freed_memory()
     # NumPy's threads would only spin while other workers want the cores.
     with captured_notices() as notices, threadpool_limits(1, "blas"):
         entries = task.find_entries(job.selection)
@@ -106,6 +108,11 @@ def run_task(job: Job, task: Task) -> TaskResult:
         usable = [entry for entry in entries if why_unusable(entry.codes.channel, entry.rate_hz) is None]
         results = [_pick_span(job, usable, *span) for span in _read_spans(task, usable)]
     return TaskResult([pick for picks, _ in results for pick in picks], notices, any(live for _, live in results))
+
+
+def _keep_freed_memory() -> None:
+    """Having once freed a block this large, glibc reuses smaller ones instead of asking the kernel for fresh pages."""
+    np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def _read_spans(task: Task, entries: list[Entry]) -> list[tuple[int, int]]:

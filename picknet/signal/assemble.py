@@ -8,7 +8,7 @@ import numpy as np
 from picknet.errors import PicknetError
 from picknet.signal.components import Instrument, check_vertical, find_instruments, group_by_station
 from picknet.signal.gaps import live_runs
-from picknet.signal.piece import NS_PER_S, Codes, Piece
+from picknet.signal.piece import NS_PER_S, Codes, to_pieces
 from picknet.signal.resample import resample
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def assemble(stream: "Stream", *, vertical: str | None = None) -> list[StationRe
     """The preferred instrument of each station, at the rate of most of its data. Stations with none are left out."""
     check_vertical(vertical)
     records = []
-    for pieces in group_by_station(map(Piece.from_trace, stream)).values():
+    for pieces in group_by_station(to_pieces(stream)).values():
         candidates = [_live(instrument) for instrument in find_instruments(pieces, vertical)]
         candidates = [instrument for instrument in candidates if any(instrument.components)]
         if candidates:

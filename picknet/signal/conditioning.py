@@ -4,7 +4,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from picknet.signal.filtering import highpass
+from picknet.signal.filtering import exact_floats, highpass
 from picknet.signal.resample import interpolate, resampled_length
 
 
@@ -28,9 +28,9 @@ def condition_run(
     step = rate_hz / target_hz
     if rate_hz != target_hz or abs(index - position) > 1e-6:
         count = floor(position + (len(samples) - 1) / step + 1e-6) + 1 - index
-        # The offset goes first, in double precision: float32 cannot hold a weak signal on top of a large one.
-        centred = np.subtract(samples, samples[0], dtype=np.float64)
-        samples = interpolate(centred, max(index - position, 0) * step, step, count)
+        # The offset goes first: the resampler's single precision cannot hold a weak signal on top of a large one.
+        values = exact_floats(samples)
+        samples = interpolate(values - values[0], max(index - position, 0) * step, step, count)
     return index, highpass(samples, target_hz, highpass_hz)
 
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 _BLOCK_SAMPLES = 32
-_BLOCKS_PER_BATCH = 1024
+_BLOCKS_PER_BATCH = 1536
 
 
 class _BlockFilter(NamedTuple):
-    """The filter applied to a block of samples at once. Its memory of earlier blocks is one complex number."""
+    """The filter applied to a block of differences at once. Its memory of earlier blocks is one complex number."""
 
-    samples_to_output: np.ndarray
-    samples_to_state: np.ndarray
+    input_to_output: np.ndarray
+    input_to_state: np.ndarray
     state_to_output: np.ndarray
     decay: complex
 
@@ -25,14 +25,15 @@ class _BlockFilter(NamedTuple):
 def highpass(data: np.ndarray, rate_hz: float, corner_hz: float) -> np.ndarray:
     """Causal second-order Butterworth along the last axis, as if the first value had always held. Returns float32."""
     design = _design(rate_hz, corner_hz)
-    result = np.empty(data.shape, dtype=np.float32)
-    batch = _BLOCK_SAMPLES * _BLOCKS_PER_BATCH
+    count = data.shape[-1]
+    result = np.empty((*data.shape[:-1], ceil(count / _BLOCK_SAMPLES), _BLOCK_SAMPLES), dtype=np.float32)
     for row in np.ndindex(data.shape[:-1]):
-        samples, filtered, state = data[row], result[row], 0j
-        for start in range(0, len(samples), batch):
-            centred = np.subtract(samples[start : start + batch], samples[0], dtype=np.float64)
-            filtered[start : start + batch], state = _filter_batch(centred, state, design)
-    return result
+        state = 0j
+        for block in range(0, result.shape[-2], _BLOCKS_PER_BATCH):
+            output = result[row][block : block + _BLOCKS_PER_BATCH]
+            differences = _differences(data[row], block * _BLOCK_SAMPLES, output.size)
+            state = _filter_blocks(differences.reshape(output.shape), state, design, output)
+    return result.reshape(*data.shape[:-1], result.shape[-2] * _BLOCK_SAMPLES)[..., :count]
 
 
 def settling_time_s(corner_hz: float) -> float:
@@ -40,20 +41,33 @@ def settling_time_s(corner_hz: float) -> float:
     return 5.0 / corner_hz
 
 
-def _filter_batch(samples: np.ndarray, state: complex, design: _BlockFilter) -> tuple[np.ndarray, complex]:
-    count = len(samples)
-    if count % _BLOCK_SAMPLES:
-        samples = np.concatenate([samples, np.zeros(-count % _BLOCK_SAMPLES)])
-    blocks = samples.reshape(ceil(count / _BLOCK_SAMPLES), _BLOCK_SAMPLES)
-    states = np.concatenate([[state], (blocks @ design.samples_to_state).view(np.complex128).ravel()])
+def exact_floats(samples: np.ndarray) -> np.ndarray:
+    """The samples in single precision, which is quicker, unless that would round them."""
+    is_small = samples.dtype.kind in "iu" and samples.min() > -(2**24) and samples.max() < 2**24
+    return samples.astype(np.float32 if is_small or samples.dtype == np.float32 else np.float64, copy=False)
+
+
+def _differences(samples: np.ndarray, start: int, count: int) -> np.ndarray:
+    """One of the filter's two zeros, applied first: with the offset gone, single precision is enough for the rest."""
+    values = exact_floats(samples[max(start - 1, 0) : start + count])
+    differences = np.zeros(count, dtype=np.float32)
+    np.subtract(values[1:], values[:-1], out=differences[int(start == 0) :][: len(values) - 1])
+    return differences
+
+
+def _filter_blocks(blocks: np.ndarray, state: complex, design: _BlockFilter, output: np.ndarray) -> complex:
+    states = np.empty(len(blocks) + 1, dtype=np.complex64)
+    pairs = states.view(np.float32).reshape(-1, 2)
+    states[0] = state
+    np.matmul(blocks, design.input_to_state, out=pairs[1:])
     # states[k] += decay * states[k - 1], in passes that each reach twice as far back.
     lag, decay = 1, design.decay
-    while lag < len(states) and abs(decay) > 1e-17:
+    while lag < len(states) and abs(decay) > 1e-12:
         states[lag:] += decay * states[:-lag]
         lag, decay = 2 * lag, decay * decay
-    output = blocks @ design.samples_to_output
-    output += states[:-1].view(np.float64).reshape(-1, 2) @ design.state_to_output
-    return output.ravel()[:count], states[-1]
+    np.matmul(blocks, design.input_to_output, out=output)
+    output += pairs[:-1] @ design.state_to_output
+    return complex(states[-1])
 
 
 @lru_cache(maxsize=16)
@@ -61,14 +75,13 @@ def _design(rate_hz: float, corner_hz: float) -> _BlockFilter:
     k = tan(pi * corner_hz / rate_hz)
     gain = 1 / (1 + sqrt(2) * k + k * k)
     pole = gain * complex(1 - k * k, sqrt(2) * k)
-    residue = 2 * gain * (1 - 1 / pole) ** 2 / (1 - pole.conjugate() / pole)
+    residue = 2 * gain * (1 - 1 / pole) / (1 - pole.conjugate() / pole)
     lags = np.arange(_BLOCK_SAMPLES)
     powers = pole**lags
-    impulse_response = np.concatenate([[gain], (residue * powers[1:]).real])
     carried = residue * pole * powers
     return _BlockFilter(
-        samples_to_output=np.triu(impulse_response[lags - lags[:, None]]),
-        samples_to_state=np.column_stack([powers[::-1].real, powers[::-1].imag]),
-        state_to_output=np.stack([carried.real, -carried.imag]),
+        input_to_output=np.triu((residue * powers).real[lags - lags[:, None]]).astype(np.float32),
+        input_to_state=np.column_stack([powers[::-1].real, powers[::-1].imag]).astype(np.float32),
+        state_to_output=np.stack([carried.real, -carried.imag]).astype(np.float32),
         decay=pole**_BLOCK_SAMPLES,
     )

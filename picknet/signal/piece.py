@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from obspy import Stream, Trace
 
 NS_PER_S = 1_000_000_000
+EARLIEST_NS, LATEST_NS = -(2**63), 2**63 - 1
 
 
 class Codes(NamedTuple):
@@ -64,6 +65,10 @@ class Piece:
 def pieces_between(pieces: Iterable[Piece], start_ns: int, end_ns: int) -> list[Piece]:
     parts = (piece.between(start_ns, end_ns) for piece in pieces if piece.start_ns < end_ns)
     return [part for part in parts if len(part.samples)]
+
+
+def to_pieces(traces: "Stream | Trace") -> list[Piece]:
+    return [Piece.from_trace(trace) for trace in ([traces] if hasattr(traces, "stats") else traces)]
 
 
 def to_stream(pieces: Iterable[Piece]) -> "Stream":

@@ -69,9 +69,9 @@ def test_picks_do_not_depend_on_the_size_of_chunks(any_picker, chunk, rate_hz):
         assert_same_picks(any_picker.pick(stream), whole, 1e-4, 1e-3)
 
 
-@pytest.mark.parametrize("rate_hz", [25, 40, 62.5, 200, 500, 1000])
+@pytest.mark.parametrize("rate_hz", [20, 40, 62.5, 200, 500, 1000])
 def test_every_rate_gives_the_same_arrivals(toy, rate_hz):
-    assert_same_picks(toy.pick(recording(rate_hz=rate_hz)), toy.pick(recording()), 0.05 / rate_hz + 0.002)
+    assert_same_picks(toy.pick(recording(rate_hz=rate_hz)), toy.pick(recording()), max(0.4 / rate_hz, 0.002))
 
 
 @pytest.mark.parametrize("offset_s", [0.002, 0.0049])

@@ -118,7 +118,7 @@ def test_a_restored_picker_carries_on(toy, record):
 
 def test_what_is_held_stays_flat_over_a_week(toy):
     live = StreamPicker(toy)
-    # Nothing is picked, to keep this quick; scripts/benchmark_station.py measures a whole process.
+    # Nothing is picked, to keep this quick; scripts/benchmark_speed.py measures a whole process.
     live._scan = lambda buffer, span: []
     packet = recording((), 300, 20, channels="HHZ")[0]
     sizes = []
