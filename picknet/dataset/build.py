@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from picknet.io.atomic import check_replaceable
 from picknet.io.picks import empty_picks, read_picks
 from picknet.io.waveforms import Paths
 
-CatalogSource = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
+CatalogSource: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
 # What follows another event's pick by less than this is not trusted to be noise.
 _CODA_S = 60.0
 

@@ -32,7 +32,10 @@ _SIMULATED_STEPS = (
         "Cut labelled records, and split them by event",
         "dataset build --catalog @picks.csv --waveforms @waveforms --noise @noise --out @dataset --force",
     ),
-    ("Train a small perceptron to pick P", "train @dataset --model mlp --out @run --force"),
+    (
+        "Train a small perceptron to pick P on the vertical: quick, but for real work use --model unet",
+        "train @dataset --model mlp --out @run --force",
+    ),
     ("Score it beside STA/LTA, on events that it has not seen", "evaluate @dataset --model @run --out @evaluation"),
     ("Export it as one ONNX file", "export @run --out @picker.onnx"),
     ("Pick a continuous recording of new earthquakes", "pick @unlabelled --model @picker.onnx --out @new-picks.csv"),
