@@ -94,16 +94,16 @@ class Assessor:
         result = score_picks(picks, self.reference)
         errors_s = timing_errors_s(picker, self.reference) if picker else np.full(len(result.outcomes), np.nan)
         # A file with no picks at all in a source may never have been run on it, and must not earn "no false picks".
-        noise = result.false_picks
+        sources = self.reference.records["source"]
+        covered = sources.index if picker else sources.index[sources.isin(self.sources_of(picks))]
+        windows = self.windows[self.windows["is_earthquake"] | self.windows["record"].isin(covered)]
         return Assessment(
             entrant=entrant,
             picks=picks,
             result=result,
             cell_f1=self._cell_f1(result),
-            false_picks_per_hour=false_pick_rate(
-                noise if picker else noise[noise["source"].isin(self.sources_of(picks))]
-            ),
-            detection=score_detection(self.windows, picks, candidates),
+            false_picks_per_hour=false_pick_rate(result.false_picks[result.false_picks.index.isin(covered)]),
+            detection=score_detection(windows, picks, candidates),
             timing_errors_s=errors_s,
             timing_samples=self.bootstrap.mean(errors_s * THESIS_RATE_HZ),
             cost=measure_cost(picker) if picker else None,

@@ -1,6 +1,7 @@
 """STA/LTA's best shot: its windows, filter and thresholds tuned on dev for the same score as any model's."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from picknet.picking.stalta_settings import TUNED, StaLtaSettings
 from picknet.signal.conditioning import condition
 
 Ladders = Mapping[str, Sequence[Any]]
-"""The values that the search may give each setting, in order; `p.sta_s` is `sta_s` of the P settings."""
+"""The values that the search may give each setting, in order."""
 
 # The search holds this many records of each dataset in memory, which is plenty for a dozen settings.
 SEARCH_RECORDS = 200
@@ -52,19 +53,7 @@ def tune_stalta(dev: Reference, cap: float | None) -> tuple[StaLtaSettings, StaL
     """The best settings found by climbing from the defaults, and the same with the best AIC refinement."""
     trials = _Trials(dev, cap)
     tuned = _climb(trials, TUNED, LADDERS)
-    return tuned, _climb(trials, changed(tuned, "aic", True), AIC_LADDERS)
-
-
-def changed(settings: StaLtaSettings, key: str, value: object) -> StaLtaSettings:
-    values = settings.model_dump()
-    table, _, name = key.rpartition(".")
-    (values[table] if table else values)[name] = value
-    return StaLtaSettings.model_validate(values)
-
-
-def _setting(settings: StaLtaSettings, key: str) -> object:
-    table, _, name = key.rpartition(".")
-    return getattr(getattr(settings, table) if table else settings, name)
+    return tuned, _climb(trials, tuned.changed({"aic": True}), AIC_LADDERS)
 
 
 class _Trials:
@@ -117,8 +106,8 @@ def _climb_one(trials: _Trials, settings: StaLtaSettings, key: str, ladder: Sequ
     # Under a badly wrong filter nothing is picked, and no neighbour shows the way; so every filter is tried.
     reach = len(ladder) if key == "highpass_hz" else 1
     while trials.score(settings) + _WORTHWHILE_GAIN < 1:
-        rung = ladder.index(_setting(settings, key))
-        nearby = (changed(settings, key, value) for value in ladder[max(rung - reach, 0) : rung + reach + 1])
+        rung = ladder.index(attrgetter(key)(settings))
+        nearby = (settings.changed({key: value}) for value in ladder[max(rung - reach, 0) : rung + reach + 1])
         best = max(nearby, key=trials.score)
         if trials.score(best) < trials.score(settings) + _WORTHWHILE_GAIN:
             break

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from obspy import Stream, Trace
 
-from picknet.picking.onnx_picker import OnnxPicker
 from picknet.picking.picker import Picker
 
 _RATE_HZ = 100
@@ -28,7 +27,7 @@ def measure_cost(picker: Picker) -> Cost:
     stream = Stream(list(map(Trace, noise, headers)))
     # The quicker of two, because the first also pays for buffers that a long run allocates once.
     seconds = min(_processor_seconds(picker, stream) for _ in range(2))
-    file_bytes = picker.path.stat().st_size if isinstance(picker, OnnxPicker) else None
+    file_bytes = picker.path.stat().st_size if picker.path else None
     return Cost(picker.spec.parameters, file_bytes, seconds * _DAY_S / _TRIAL_S)
 
 

@@ -108,10 +108,8 @@ def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
 
 
 def _stalta_settings(picker: StaLtaPicker) -> dict[str, Any]:
-    settings = picker.settings.model_dump()
-    for phase, threshold in picker.spec.thresholds.items():
-        settings[phase.lower()]["threshold_ratio"] = ratio_of(threshold)
-    return settings
+    ratios = {f"{phase.lower()}.threshold_ratio": ratio_of(value) for phase, value in picker.spec.thresholds.items()}
+    return picker.settings.changed(ratios).model_dump()
 
 
 def _share_within(errors_s: np.ndarray) -> float:

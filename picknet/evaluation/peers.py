@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from picknet.evaluation.reference import Reference
 from picknet.evaluation.scan import gather, record_columns, times_ns
 from picknet.io.picks import phase_family, read_picks
 
-PickSource = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
-PeerPicks = PickSource | Mapping[str, PickSource]
+PickSource: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
+PeerPicks: TypeAlias = PickSource | Mapping[str, PickSource]
 
 
 def read_peers(picks: PeerPicks, reference: Reference) -> dict[str, pd.DataFrame]:

@@ -39,9 +39,8 @@ def against_stalta(comparison: Comparison, item: Assessment) -> str:
     baseline = comparison.best_baseline(measure)
     difference = item.difference(baseline, measure)
     scope = "" if measure == "score" else f" picks only {item.phases[0]}, and on {item.phases[0]} alone"
-    sentence = (
-        f"{item.name}{scope} {_outcome(difference)} the best STA/LTA ({baseline.name}): {difference.text('+.3f')}"
-    )
+    claim = f"{item.name}{scope} {_outcome(difference)} the best STA/LTA, {baseline.name}"
+    sentence = f"{claim}: the difference is {difference.text('+.3f')}"
     rates = item.false_picks_per_hour.value, baseline.false_picks_per_hour.value
     if np.isfinite(rates).all():
         sentence += f", with {rates[0]:.1f} false picks per station-hour against {rates[1]:.1f}"

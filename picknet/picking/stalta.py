@@ -5,6 +5,7 @@ looks a bounded distance, so a record gives the same picks whole, in chunks or a
 """
 
 import hashlib
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from picknet.picking.picker import Picker
 from picknet.picking.spec import PickerSpec
 from picknet.picking.stalta_functions import Curve
 from picknet.picking.stalta_settings import TUNED, PhaseSettings, StaLtaSettings
+
+Ratio = TypeVar("Ratio", float, Curve)
 
 _EVEN_ODDS_RATIO = 10.0
 _LOWEST_RATIO = 1.5
@@ -25,7 +28,7 @@ _LONGEST_RISE_S = 1.0
 _HELD_OFF_FACTOR = 0.01
 
 
-def probability_of(ratio: float | Curve) -> float | Curve:
+def probability_of(ratio: Ratio) -> Ratio:
     """STA/LTA has no probability; this only puts its ratio on the scale from 0 to 1 that all pickers share."""
     return ratio / (ratio + _EVEN_ODDS_RATIO)
 
@@ -70,7 +73,7 @@ class StaLtaPicker(Picker):
         held_off = earlier >= np.minimum(triggers, self.settings.holdoff_ratio)
         return probability_of(triggers) * np.where(held_off, _HELD_OFF_FACTOR, 1.0)
 
-    def _s_curve(self, energy: Curve, p_triggers: Curve, phase: PhaseSettings) -> Curve | float:
+    def _s_curve(self, energy: Curve, p_triggers: Curve, phase: PhaseSettings) -> Curve:
         short_mean, ratio = self._short_and_ratio(energy, phase)
         # By ratio alone P would always win, since it rises out of noise and S out of the coda.
         rises = self._ratios_at_onsets(energy, ratio, short_mean * np.log(np.maximum(ratio, 1)), phase)
@@ -114,6 +117,6 @@ def _describe(settings: StaLtaSettings, name: str) -> PickerSpec:
         phases=tuple(phases),
         context_before_s=max(reaches_s[0][0] + memory_s, reaches_s[-1][0]),
         context_after_s=max(after_s for _, after_s in reaches_s),
-        thresholds={key: float(probability_of(phase.threshold_ratio)) for key, phase in phases.items()},
+        thresholds={key: probability_of(phase.threshold_ratio) for key, phase in phases.items()},
         separation_s=min(phase.separation_s for phase in phases.values()),
     )

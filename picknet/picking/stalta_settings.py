@@ -1,6 +1,7 @@
 """What can be set in the STA/LTA picker, and the three settings that have names."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -31,19 +32,28 @@ class StaLtaSettings(Settings):
     aic: bool = False
     """Move each onset to the minimum of the Akaike information criterion near it."""
     p: PhaseSettings = PhaseSettings(
-        sta_s=0.5, lta_s=5, threshold_ratio=10, separation_s=0.5, trigger_ratio=4, aic_before_s=4
+        sta_s=0.5, lta_s=5, threshold_ratio=20, separation_s=0.5, trigger_ratio=4, aic_before_s=4
     )
     s: PhaseSettings | None = PhaseSettings(
-        sta_s=0.5, lta_s=1, threshold_ratio=3, separation_s=10, trigger_ratio=3, aic_before_s=2
+        sta_s=0.5, lta_s=1, threshold_ratio=4.2, separation_s=10, trigger_ratio=3, aic_before_s=2
     )
     holdoff_s: float = Field(default=10, ge=0, le=300)
     holdoff_ratio: float = Field(default=30, gt=1)
     """No P is picked within `holdoff_s` after a trigger that is stronger than itself or than this."""
     max_s_minus_p_s: float = Field(default=45, gt=0, le=300)
 
+    def changed(self, changes: Mapping[str, object]) -> Self:
+        """A copy with other values; the key `p.sta_s` is `sta_s` of the P settings."""
+        values = self.model_dump()
+        for key, value in changes.items():
+            table, _, name = key.rpartition(".")
+            (values[table] if table else values)[name] = value
+        return self.parse(values, "STA/LTA settings")
 
+
+# These two gave the best score on the dev splits of the reference corpus, with no cap on false picks.
 TUNED = StaLtaSettings()
-TUNED_AIC = StaLtaSettings(aic=True)
+TUNED_AIC = TUNED.changed({"aic": True, "p.threshold_ratio": 7.9, "s.threshold_ratio": 1.5})
 # Chapter 8 of Rengifo's thesis: the settings of Colombia's national network for its station at Barichara.
 THESIS = StaLtaSettings(
     rate_hz=60,

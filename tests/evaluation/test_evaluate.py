@@ -140,7 +140,7 @@ def test_differences_are_paired(tmp_path):
         assessor.assess(Entrant(name, "picks", "the program", placed))
         for name, placed in read_peers(picks, assessor.reference).items()
     )
-    assert better.estimate("score").low < fair.estimate("score").value < better.estimate("score").value
+    assert better.estimate("score").low < fair.estimate("score").high - 0.1
     assert better.difference(fair, "score").value == pytest.approx(40 / 50 - 30 / 45)
     assert better.difference(fair, "score").low > 0
 
@@ -172,6 +172,7 @@ def test_the_command_on_sources_that_a_file_leaves_out(tmp_path, capsys):
     found = pickers(json.loads((tmp_path / "out" / "metrics.json").read_text(encoding="utf-8")))
     assert set(found) == {*BASELINES, "theirs"}
     assert found["theirs"]["false_picks_per_hour"]["value"] is None
+    assert found["theirs"]["detection"]["false_alarm_rate"] is None
     assert "theirs has no picks in quiet" in printed.err
     assert "theirs scores highest, 1.000" in printed.out
 

@@ -105,4 +105,4 @@ def test_tuning_raises_the_filter_above_strong_slow_noise(tmp_path):
 
 def test_the_defaults_stand_on_the_ladders_that_the_search_climbs():
     for key, ladder in {**baselines.LADDERS, **baselines.AIC_LADDERS}.items():
-        assert TUNED_AIC in [baselines.changed(TUNED_AIC, key, value) for value in ladder], key
+        assert TUNED_AIC in [TUNED_AIC.changed({key: value}) for value in ladder], key

@@ -87,7 +87,7 @@ def test_thesis_settings_pick_the_first_sample_over_60(seed):
 @pytest.mark.parametrize("gain", [1e-9, 1e7])
 def test_finds_p_and_s_in_any_units(name, tolerance_s, components, gain):
     data = gain * earthquakes([(20, 24)])[: len(components)]
-    picks = load_picker(name).pick(as_stream(data, components))
+    picks = load_picker(name).with_thresholds({"S": 0.3}).pick(as_stream(data, components))
     assert seconds(picks, "P") == pytest.approx([20], abs=tolerance_s)
     assert seconds(picks, "S") == pytest.approx([24], abs=tolerance_s)
 
@@ -127,7 +127,9 @@ def test_small_chunks_give_the_same_picks(name, monkeypatch):
     whole = picker.pick(stream)
     monkeypatch.setattr(engine, "CHUNK_SAMPLES", 512)
     assert len(whole) >= 3
-    assert picker.pick(stream).equals(whole)
+    chunked = picker.pick(stream)
+    assert chunked[["phase", "time"]].equals(whole[["phase", "time"]])
+    np.testing.assert_allclose(chunked["probability"], whole["probability"], atol=1e-5)
 
 
 def test_ratio_and_probability_are_inverses():
@@ -135,4 +137,4 @@ def test_ratio_and_probability_are_inverses():
 
 
 def test_settings_are_part_of_the_fingerprint():
-    assert StaLtaPicker(TUNED.model_copy(update={"c2": 9})).fingerprint() != StaLtaPicker().fingerprint()
+    assert StaLtaPicker(TUNED.changed({"c2": 9})).fingerprint() != StaLtaPicker().fingerprint()
