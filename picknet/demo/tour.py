@@ -25,6 +25,7 @@ _NOTICE = (
 )
 _DONE_STATUSES = (0, 3)
 _SAME_EVENT = pd.Timedelta(seconds=5)
+_UH_EVENT_SPAN = ("2010-05-27T16:24:18", "2010-05-27T16:24:48")
 _UH_CHANNELS = (("UH1", "SHZ"), ("UH2", "SHZ"), ("UH3", "SHZ"), ("UH3", "SHN"), ("UH3", "SHE"), ("UH4", "EHZ"))
 # A word that starts with @ names a file in the demo's folder.
 _SIMULATED_STEPS = (
@@ -113,5 +114,6 @@ def _write_real_recordings(folder: Path) -> None:
     write_miniseed(obspy.read(), folder / "RJOB" / "BW.RJOB.mseed")
     for station, channel in _UH_CHANNELS:
         stream = obspy.read(get_example_file(f"BW.{station}._.{channel}.D.2010.147.cut.slist.gz"))
+        stream.trim(*map(obspy.UTCDateTime, _UH_EVENT_SPAN))
         stream[0].data = stream[0].data.astype(np.float32)
         write_miniseed(stream, folder / "UH" / f"BW.{station}.{channel}.mseed")
