@@ -17,21 +17,23 @@ def verdict(comparison: Comparison) -> list[str]:
 def _leader(comparison: Comparison) -> str:
     first, second = comparison.ranked[:2]
     lead = first.difference(second, "score")
-    clearly = "is clear of chance" if lead.low > 0 else "is within chance"
+    if lead.value == 0:
+        return f"{first.name} and {second.name} share the highest score, {first.estimate('score').text()}."
     return (
         f"{first.name} scores highest, {first.estimate('score').text()}. "
-        f"Its lead over {second.name}, {lead.value:.3f}, {clearly}."
+        f"Its lead over {second.name}, {lead.value:.3f}, is {'more than' if lead.low > 0 else 'within'} chance."
     )
 
 
-def _outcome(difference: Estimate) -> str:
-    if difference.low > 0:
-        return "beats"
-    if difference.high < 0:
-        return "loses to"
+def _outcome(difference: Estimate, rival: str) -> str:
     if difference.value == 0:
-        return "ties with"
-    return "is ahead, within chance, of" if difference.value > 0 else "is behind, within chance,"
+        return f"ties with {rival}"
+    by = f"{rival} by {abs(difference.value):.3f}"
+    if difference.low > 0:
+        return f"beats {by}"
+    if difference.high < 0:
+        return f"loses to {by}"
+    return f"{'leads' if difference.value > 0 else 'trails'} {by}, which is within chance"
 
 
 def against_stalta(comparison: Comparison, item: Assessment) -> str:
@@ -39,8 +41,7 @@ def against_stalta(comparison: Comparison, item: Assessment) -> str:
     baseline = comparison.best_baseline(measure)
     difference = item.difference(baseline, measure)
     scope = "" if measure == "score" else f" picks only {item.phases[0]}, and on {item.phases[0]} alone"
-    claim = f"{item.name}{scope} {_outcome(difference)} the best STA/LTA, {baseline.name}"
-    sentence = f"{claim}: the difference is {difference.text('+.3f')}"
+    sentence = f"{item.name}{scope} {_outcome(difference, f'the best STA/LTA ({baseline.name})')}"
     rates = item.false_picks_per_hour.value, baseline.false_picks_per_hour.value
     if np.isfinite(rates).all():
         sentence += f", with {rates[0]:.1f} false picks per station-hour against {rates[1]:.1f}"
