@@ -11,7 +11,7 @@ import pandas as pd
 
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
-from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns, header_key
+from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns, header_key, map_text
 from picknet.io.text import first_lines, read_text
 from picknet.io.times import AmbiguousDatesError, format_times, parse_times
 
@@ -187,7 +187,9 @@ def _writable(values: pd.Series) -> pd.Series:
         return format_times(values)
     if pd.api.types.is_numeric_dtype(values):
         return values
-    return pd.Series([_guarded(cell) if isinstance(cell, str) else cell for cell in values.tolist()], dtype=object)
+    return map_text(
+        values.astype(object).where(values.notna(), ""), lambda cell: _guarded(cell) if isinstance(cell, str) else cell
+    )
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
