@@ -103,6 +103,13 @@ def station_rows(folder: Path, model: str, days: int) -> Iterator[Row]:
     )
 
 
+def delay_rows(folder: Path, model: str) -> Iterator[Row]:
+    command: Command = [sys.executable, SCRIPTS / "benchmark_speed_delay.py", folder / "hour.mseed", model]
+    for line in subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines():
+        name, _, result = line.partition(": ")
+        yield name, result
+
+
 def daily_peaks_mb(command: Command, file: Path, days: int) -> Iterator[float]:
     with (
         file.open("rb") as data,
@@ -118,6 +125,7 @@ def daily_peaks_mb(command: Command, file: Path, days: int) -> Iterator[float]:
 def all_rows(folder: Path, model: str, days: int, with_seisbench: bool) -> Iterator[Row]:
     yield from archive_rows(folder, model, with_seisbench)
     yield from station_rows(folder, model, days)
+    yield from delay_rows(folder, model)
     yield (
         "`picknet --help` (median of 5 runs)",
         f"{sorted(measure([*PICKNET, '--help']) for _ in range(5))[2].wall_s:.2f} s",

@@ -1,7 +1,6 @@
 """Picking files of any number and length, on every core or a cluster, in a run that can be resumed."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from picknet.picking.journal import Journal
 from picknet.picking.notices import Notice, captured_notices, show_once
 from picknet.picking.results import Pick
 from picknet.picking.tasks import Job, Task, TaskResult, plan_tasks, run_task
-from picknet.picking.workers import core_count, dask_cluster, process_pool, run_all
+from picknet.picking.workers import Workers, core_count, dask_cluster, process_pool, run_all
 
 _FILES_PER_BATCH = 16
 _BYTES_WORTH_A_POOL = 2 * 2**20
@@ -27,9 +26,9 @@ def pick_files(
     if scheduler:
         # The cluster's workers need not share our working directory.
         files = [path.absolute() for path in files]
-    with place as executor:
-        tasks, notices = find_tasks(files, job, executor)
-        results = dict(_results(tasks, job, journal, executor))
+    with place as pool:
+        tasks, notices = find_tasks(files, job, pool)
+        results = dict(_results(tasks, job, journal, pool))
     in_order = [results[task] for task in tasks]
     show_once([*notices, *(notice for result in in_order for notice in result.notices)])
     if not any(result.has_data for result in in_order):
@@ -44,11 +43,11 @@ def no_data_error(job: Job) -> PicknetError:
     return PicknetError(f"found no waveforms that can be picked{scope}")
 
 
-def find_tasks(files: list[Path], job: Job, executor: Executor | None = None) -> tuple[list[Task], list[Notice]]:
+def find_tasks(files: list[Path], job: Job, pool: Workers | None = None) -> tuple[list[Task], list[Notice]]:
     day_files = {path: as_day_file(path) for path in files}
     others = [path for path in files if day_files[path] is None]
     batches = [tuple(others[i : i + _FILES_PER_BATCH]) for i in range(0, len(others), _FILES_PER_BATCH)]
-    indexed = dict(run_all(_index_batch, batches, executor, "reading headers"))
+    indexed = dict(run_all(_index_batch, batches, pool, "reading headers"))
     entries = (entry for batch in batches for entry in indexed[batch][0])
     notices = [notice for batch in batches for notice in indexed[batch][1]]
     return plan_tasks(entries, filter(None, day_files.values()), job), notices
@@ -61,7 +60,7 @@ def _index_batch(files: tuple[Path, ...]) -> tuple[list[Entry], list[Notice]]:
 
 
 def _results(
-    tasks: list[Task], job: Job, journal: Journal | None, executor: Executor | None
+    tasks: list[Task], job: Job, journal: Journal | None, pool: Workers | None
 ) -> Iterator[tuple[Task, TaskResult]]:
     job_key = repr((job.picker.fingerprint(), job.selection.patterns, job.vertical))
     keys = {task: task.key(job_key) for task in tasks} if journal else {}
@@ -70,7 +69,7 @@ def _results(
     if len(remaining) < len(tasks):
         stderr.print(f"resuming: {len(tasks) - len(remaining)} of {len(tasks)} tasks are already done")
         yield from ((task, finished[key]) for task, key in keys.items() if key in finished)
-    for task, result in run_all(partial(run_task, job), remaining, executor, "picking"):
+    for task, result in run_all(partial(run_task, job), remaining, pool, "picking"):
         if journal:
             journal.record(keys[task], result)
         yield task, result

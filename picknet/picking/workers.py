@@ -5,21 +5,29 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from datetime import timedelta
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from picknet.console import progress_bar
+from picknet.console import progress_bar, stderr
 from picknet.errors import PicknetError, require_extra, warn
 
-_TASKS_IN_FLIGHT = 1024
+_TASKS_QUEUED_PER_WORKER = 4
+_LOG_INTERVAL_S = 30
 _CONNECT_TIMEOUT_S = 15
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+class Workers(NamedTuple):
+    executor: Executor
+    count_now: Callable[[], int]
 
 
 def core_count() -> int:
@@ -27,7 +35,7 @@ def core_count() -> int:
 
 
 @contextmanager
-def process_pool(workers: int) -> Iterator[Executor | None]:
+def process_pool(workers: int) -> Iterator[Workers | None]:
     """None, meaning this process, for one worker."""
     if workers == 1 or multiprocessing.current_process().daemon:
         yield None
@@ -38,7 +46,7 @@ def process_pool(workers: int) -> Iterator[Executor | None]:
     try:
         # The workers are forked now, before the progress bar has a thread that may be holding a lock.
         pool.submit(int).result()
-        yield pool
+        yield Workers(pool, lambda: workers)
     except BrokenProcessPool:
         raise PicknetError("a worker was killed, perhaps for lack of memory; run again to resume") from None
     finally:
@@ -58,9 +66,10 @@ def _follow_parent() -> None:
 
 
 @contextmanager
-def dask_cluster(address: str) -> Iterator[Executor]:
+def dask_cluster(address: str) -> Iterator[Workers]:
     require_extra("cluster")
     from distributed import Client, KilledWorker
+    from distributed.comm import CommClosedError
 
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
@@ -73,30 +82,37 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         elif max(threads) > 1:
             warn(f"{address}: a worker picks on one thread only; start them with --nthreads 1 --nworkers auto")
         try:
-            yield client.get_executor(pure=False)
-        except (KilledWorker, CancelledError) as error:
+            yield Workers(client.get_executor(pure=False), lambda: len(client.nthreads()))
+        except (KilledWorker, CancelledError, CommClosedError) as error:
             raise PicknetError(f"{address}: the cluster lost a task ({error}); run again to resume") from None
 
 
 def run_all(
-    function: Callable[[Item], Result], items: Sequence[Item], executor: Executor | None, description: str
+    function: Callable[[Item], Result], items: Sequence[Item], workers: Workers | None, description: str
 ) -> Iterator[tuple[Item, Result]]:
-    """Each item with its result, as they finish, under a progress bar."""
-    finished = _as_finished(function, items, executor) if executor else ((item, function(item)) for item in items)
+    """Each item with its result, as they finish. Progress is a bar on a terminal, and an occasional line in a log."""
+    finished = _as_finished(function, items, workers) if workers else ((item, function(item)) for item in items)
+    began = logged = time.monotonic()
     with progress_bar() as progress:
         bar = progress.add_task(description, total=len(items))
-        for pair in finished:
+        for done, pair in enumerate(finished, start=1):
             yield pair
             progress.advance(bar)
+            if progress.disable and time.monotonic() - logged >= _LOG_INTERVAL_S:
+                logged = time.monotonic()
+                remaining = timedelta(seconds=round((logged - began) * (len(items) - done) / done))
+                stderr.print(f"{description}: {done} of {len(items)} tasks, {remaining} remaining")
 
 
 def _as_finished(
-    function: Callable[[Item], Result], items: Sequence[Item], executor: Executor
+    function: Callable[[Item], Result], items: Sequence[Item], workers: Workers
 ) -> Iterator[tuple[Item, Result]]:
     waiting = iter(items)
     running: dict[Future[Result], Item] = {}
     while True:
-        running |= {executor.submit(function, item): item for item in islice(waiting, _TASKS_IN_FLIGHT - len(running))}
+        # Each task carries the model, so only a few are queued; a cluster may grow or shrink meanwhile.
+        room = max(_TASKS_QUEUED_PER_WORKER * (workers.count_now() + 1) - len(running), 0)
+        running |= {workers.executor.submit(function, item): item for item in islice(waiting, room)}
         if not running:
             return
         for future in wait(running, return_when=FIRST_COMPLETED).done:

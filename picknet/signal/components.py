@@ -17,7 +17,7 @@ _NUMBERED = ("1", "2", "3")
 # Northern California's boreholes number their channels from the vertical.
 _NETWORKS_WITH_1_VERTICAL = ("BP", "BK", "NC")
 # SEED's instrument letters for ground motion. Pressure, mass position and state of health are the rest.
-_SEISMOMETERS = "HLPXY_ "
+_SEISMOMETERS = "HLPXY"
 _ACCELEROMETERS = "NG"
 _BANDS_BY_PREFERENCE = "HECDFGBSM"
 
@@ -54,7 +54,7 @@ def group_by_station(pieces: Iterable[Piece]) -> dict[tuple[str, str], list[Piec
 def why_unusable(channel: str, rate_hz: float) -> str | None:
     """Why a channel cannot be picked, or None if it can."""
     pattern, orientation = _split_channel(channel)
-    if len(pattern) == 3 and pattern[2] == "?" and pattern[1] not in _SEISMOMETERS + _ACCELEROMETERS:
+    if len(pattern) == 3 and pattern[1].isalpha() and pattern[1] not in _SEISMOMETERS + _ACCELEROMETERS:
         return "not a seismometer or accelerometer"
     if orientation not in _SLOTS and orientation not in _NUMBERED:
         return "the orientation is not one of Z/N/E, 1/2/3 or UD/NS/EW"
@@ -90,6 +90,8 @@ def _split_channel(channel: str) -> tuple[str, str]:
     channel = channel.rstrip().upper()
     if word := _WORD_CHANNEL.fullmatch(channel):
         return f"??{word[2]}", word[1]
+    if channel == "U":
+        return "?", "UD"
     if len(channel) == 2 and channel[1] in "HL":
         return f"{channel}?", ""
     return f"{channel[:-1]}?", channel[-1:]

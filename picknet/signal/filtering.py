@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_BLOCK_SAMPLES = 32
-_BLOCKS_PER_BATCH = 1536
+_BLOCK_SAMPLES = 16
+_BLOCKS_PER_BATCH = 3072
 
 
 class _BlockFilter(NamedTuple):

@@ -73,6 +73,12 @@ def test_the_output_does_not_depend_on_the_number_of_workers(sds, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["1.csv", "3.csv"]
 
 
+def test_a_log_gets_lines_of_progress(toy, sds, monkeypatch, capsys):
+    monkeypatch.setattr("picknet.picking.workers._LOG_INTERVAL_S", 0)
+    pick(sds, toy, select="XX.ONE")
+    assert capsys.readouterr().err.splitlines()[-1] == "picking: 4 of 4 tasks, 0:00:00 remaining"
+
+
 def test_select_start_and_end(toy, network, sds):
     whole = toy.pick(network.select(station="ONE"))
     halves = [pick(sds, toy, select="xx.one.--.HH?", **limit) for limit in ({"end": MIDNIGHT}, {"start": "2024-01-01"})]

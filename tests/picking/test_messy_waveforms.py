@@ -41,7 +41,8 @@ def picker_input(stream, **options):
 
 
 @pytest.mark.parametrize(
-    "channels", ["HHZ HH1 HH2", "EHZ EH2 EH3", "UD NS EW", "UD1 NS1 EW1", "hhz hhn hhe", "Z N E", "HNZ HNR HNT"]
+    "channels",
+    ["HHZ HH1 HH2", "EHZ EH2 EH3", "UD NS EW", "UD1 NS1 EW1", "hhz hhn hhe", "Z N E", "U N E", "HNZ HNR HNT"],
 )
 def test_component_names(channels):
     np.testing.assert_array_equal(picker_input(recording(channels=channels)[::-1]), picker_input(recording()))
