@@ -1,11 +1,12 @@
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from obspy import Catalog
-from obspy.core.event import Event, Pick, WaveformStreamID
+from obspy.core.event import Event, Origin, Pick, WaveformStreamID
 from obspy.io.sac import SACTrace
 
 from picknet.cli.main import run
@@ -71,10 +72,16 @@ def test_a_recipe_finds_its_files_and_flags_overrule_it(tmp_path, monkeypatch, c
     assert open_dataset("set").record(0).duration_s == 10
 
 
-def quakeml_inputs():
+def written_by_obspy(file_format):
     pick = Pick(time=START + 100, phase_hint="P", waveform_id=WaveformStreamID("XX", "A", "", "HHZ"))
-    Catalog([Event(picks=[pick])]).write("picks.xml", format="QUAKEML")
-    return ["--catalog", "picks.xml", "--waveforms", "data"]
+    origin = Origin(time=START + 95, latitude=46, longitude=9, depth=5000)
+    Catalog([Event(picks=[pick], origins=[origin])]).write("bulletin", format=file_format)
+    return ["--catalog", "bulletin", "--waveforms", "data"]
+
+
+def hypodd_inputs():
+    Path("phases.pha").write_text("# 2024 1 1 0 1 35.00 46.0 9.0 5.0 1.0 0.0 0.0 0.0 7\nXXA 5.000 1.0 P\n")
+    return ["--catalog", "phases.pha", "--waveforms", "data"]
 
 
 def sac_inputs():
@@ -84,7 +91,10 @@ def sac_inputs():
     return ["--catalog", "event.sac", "--waveforms", "event.sac"]
 
 
-@pytest.mark.parametrize("write_inputs", [quakeml_inputs, sac_inputs])
+@pytest.mark.parametrize(
+    "write_inputs",
+    [*(partial(written_by_obspy, name) for name in ("QUAKEML", "NORDIC", "NLLOC_OBS")), hypodd_inputs, sac_inputs],
+)
 def test_catalogues_in_other_formats(write_inputs):
     assert run(["dataset", "build", *write_inputs(), "--out", "set"]) == 0
     record = open_dataset("set").record(0)
