@@ -40,7 +40,7 @@ class Mlp(LogitNetwork):
     def logit(self, inputs: Inputs) -> Tensor:
         biases = self.hidden_biases - self.input_offset * self.hidden_weights.sum(dim=1)
         hidden = self.activation(inputs.dot(self.hidden_weights) + biases[:, None])
-        return (self.output_weights[None] @ hidden).squeeze(0) + self.output_bias
+        return (self.output_weights[None] @ hidden).flatten() + self.output_bias
 
     @property
     def link_weights(self) -> tuple[Tensor, Tensor]:

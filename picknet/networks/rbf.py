@@ -40,7 +40,7 @@ class Rbf(LogitNetwork):
         total = self.output_weights[None] @ self.activations(inputs)
         if self.direct_weights is not None:
             total = total + inputs.dot(self.direct_weights[None])
-        return total.squeeze(0) + self.output_bias
+        return total.flatten() + self.output_bias
 
 
 NETWORK = Rbf

@@ -81,7 +81,7 @@ class SlidingInputs:
 
     def dot(self, weights: Tensor) -> Tensor:
         kernels = weights.unflatten(1, (self.trace.shape[1], -1))
-        return functional.conv1d(self.trace, kernels, dilation=self.spacing).squeeze(0) * self.gain
+        return functional.conv1d(self.trace, kernels, dilation=self.spacing).flatten(0, 1) * self.gain
 
     def squared_length(self) -> Tensor:
         return self.energy * self.gain * self.gain

@@ -21,13 +21,11 @@ def draw_weights(networks: Mapping[str, Mlp], path: Path) -> None:
     grid = figure.subplots(len(networks), 2, squeeze=False, width_ratios=(40, 1))
     for (title, network), panels in zip(networks.items(), grid, strict=True):
         hidden, output = (np.ma.masked_equal(weights.detach().numpy(), 0) for weights in network.link_weights)
+        limit = max(np.abs(hidden).max(), np.abs(output).max())
         for panel, weights in zip(panels, (hidden, output[:, None]), strict=True):
-            limit = np.abs(weights).max()
             image = panel.imshow(weights, cmap="coolwarm", vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
             panel.set_yticks([])
-            figure.colorbar(
-                image, ax=panel, pad=0.01 if weights is hidden else 0.4, fraction=0.02 if weights is hidden else 0.4
-            )
+        figure.colorbar(image, ax=panels, label="weight", pad=0.02, fraction=0.03)
         window = network.window
         for pick in range(window.pick_index, window.input_count, window.inputs_per_component):
             panels[0].axvline(pick, color="black", linewidth=0.6, linestyle=":")

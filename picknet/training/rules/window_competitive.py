@@ -8,6 +8,7 @@ import torch
 from pydantic import Field
 
 from picknet.dataset.window_patterns import Patterns
+from picknet.errors import PicknetError
 from picknet.networks.window_prototypes import PrototypeNetwork
 from picknet.training.rules.window_learner import WindowLearner, WindowRuleSettings
 from picknet.training.window_figures import draw_prototypes
@@ -36,6 +37,10 @@ class CompetitiveLearner(WindowLearner):
 
     def configure_optimizers(self) -> list:
         return []
+
+    def on_fit_start(self) -> None:
+        if self.device.type != "cpu" or self.trainer.world_size > 1:
+            raise PicknetError('this rule takes one pattern at a time: set accelerator = "cpu" and devices = 1')
 
     def training_step(self, patterns: Patterns, _: int) -> None:
         self.adapt(patterns.inputs.numpy(), patterns.targets.numpy())
