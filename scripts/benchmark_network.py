@@ -67,10 +67,10 @@ def corrections(data: Path) -> None:
 
 
 def one_station(data: Path) -> None:
-    """Every tenth P and S pair at Ridgecrest, located alone and compared with the network's catalogue."""
+    """Every fourth P and S pair at Ridgecrest, located alone and compared with the network's catalogue."""
     case = data / "corpus/train/ridgecrest"
     picks, stations = read_picks(case / "picks.csv"), read_stations(case / "stations.csv")
-    picks = picks[picks.groupby(["event_id", "station"]).ngroup() % 10 == 0].merge(stations)
+    picks = picks[picks.groupby(["event_id", "station"]).ngroup() % 4 == 0].merge(stations)
     truth = picks.merge(read_events(case / "events.csv"), on="event_id", suffixes=("", "_true"))
     truth["event_id"] += truth["station"]
     found = locate(truth, stations, case / "velocity.csv", method="one-station", waveforms=case / "waveforms").events
@@ -83,11 +83,10 @@ def one_station(data: Path) -> None:
     )
     miss_deg, sided = np.abs((found_deg - true_deg + 180) % 360 - 180), ~both["flags"].str.contains("two_solutions")
     print(f"{len(both)} of {len(found)} located; median distance {np.median(true_km):.0f} km")
-    print(
-        f"median error: {np.median(np.abs(found_km - true_km)):.1f} km in distance, {np.median(miss_deg):.0f} degrees"
-    )
+    print(f"median error of distance: {np.median(np.abs(found_km - true_km)):.1f} km")
     for name, rows in (("one solution", sided), ("two_solutions", ~sided)):
-        print(f"{name}: {rows.sum()}, on the wrong side {(miss_deg[rows] > 90).mean():.0%}")
+        side = f"on the wrong side {(miss_deg[rows] > 90).mean():.0%}"
+        print(f"{name}: {rows.sum()}, median error of bearing {np.median(miss_deg[rows]):.0f} degrees, {side}")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import pandas as pd
 
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
-from picknet.io.columns import Column, complete, convert_cells, drop_rows, find_columns, header_key, map_text
+from picknet.io.columns import Column, convert_cells, drop_rows, find_columns, header_key, map_text
 from picknet.io.text import first_lines, read_text
 from picknet.io.times import AmbiguousDatesError, format_times, parse_times
 
@@ -198,13 +198,3 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     cells = pd.DataFrame({_guarded(str(name)): _writable(values) for name, values in frame.items()})
     with atomic_file(path) as partial:
         cells.to_csv(partial, index=False, lineterminator="\n", compression=None, errors="replace")
-
-
-def typed(
-    source: str | Path | pd.DataFrame, required: Sequence[str], *, codes: Sequence[str], numbers: Sequence[str]
-) -> pd.DataFrame:
-    """`read_columns` for a table whose columns have no synonyms."""
-    columns = [
-        Column(name, "text" if name in codes else "number", required=name in required) for name in (*codes, *numbers)
-    ]
-    return complete(read_columns(source, columns, strict=True), columns)

@@ -78,7 +78,7 @@ def _event_row(event: etree._Element, origin: etree._Element | None) -> dict[str
 
 
 def _pick_row(pick: etree._Element, values: dict[str, str], phase: str) -> dict[str, Any]:
-    stream = next(pick.iterchildren("{*}waveformID"), {})
+    stream: Any = next(pick.iterchildren("{*}waveformID"), {})
     uncertainty_s = number(values.get("time/uncertainty"))
     if math.isnan(uncertainty_s):
         uncertainty_s = (number(values.get("time/lowerUncertainty")) + number(values.get("time/upperUncertainty"))) / 2

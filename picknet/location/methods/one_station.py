@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from obspy import Stream, UTCDateTime
@@ -21,9 +20,9 @@ from picknet.location.uncertainty import invert
 from picknet.signal.assemble import assemble
 
 # The window on P is a share of S-P, since a farther source has longer periods; later, scattered waves take over.
-_WINDOW_SHARE, _LONGEST_WINDOW_S = 0.1, 5.0
+_WINDOW_SHARE, _LONGEST_WINDOW_S = 0.05, 5.0
+_LEAST_WINDOW_SAMPLES = 8
 _LEAD_WINDOWS = 10
-_LEAST_COHERENCE = 0.6
 # A one-dimensional model gives a distance from S-P to about this share.
 _DISTANCE_ERROR = 0.1
 
@@ -47,8 +46,7 @@ class OneStationLocator(Locator):
     @cached_property
     def _recordings(self) -> tuple[StationCodes, _Reader]:
         if not isinstance(self.waveforms, Stream):
-            paths = [self.waveforms] if isinstance(self.waveforms, str | Path) else self.waveforms or []
-            index = WaveformIndex(find_waveform_files(paths))
+            index = WaveformIndex(find_waveform_files(self.waveforms or ()))
             return StationCodes(index.stations), index.read
         stream = self.waveforms
 
@@ -61,7 +59,8 @@ class OneStationLocator(Locator):
     def _bearing(self, picks: Observations, p_row: int, s_row: int) -> Bearing:
         codes, read = self._recordings
         length_s = min(_WINDOW_SHARE * (picks.time_s[s_row] - picks.time_s[p_row]), _LONGEST_WINDOW_S)
-        onset = UTCDateTime(ns=picks.time_at(picks.time_s[p_row]).value)
+        as_read_s = picks.time_s + picks.correction_s
+        onset = UTCDateTime(ns=picks.time_at(as_read_s[p_row]).value)
         named = codes.candidates(*picks.station[p_row].split(".", 1))
         span = onset - _LEAD_WINDOWS * length_s - 1, onset + length_s + 1
         records = assemble(read(*named[0], *span)) if len(named) == 1 else []
@@ -75,12 +74,12 @@ class OneStationLocator(Locator):
                 f"has horizontals of unknown direction ({record.channels[1]}); rotate them to N and E"
             )
         first = round((onset - record.start) * record.rate_hz)
-        last = first + max(round(length_s * record.rate_hz), 4)
+        last = first + max(round(length_s * record.rate_hz), _LEAST_WINDOW_SAMPLES)
         missing = np.flatnonzero(np.isnan(record.data[:, :last]).any(axis=0))
         start = missing[-1] + 1 if len(missing) else 0
         if start >= first or last > record.data.shape[1]:
             raise NotLocatableError("has a gap at its P")
-        return p_bearing(record.data[:, start:last], record.rate_hz, first - start, length_s)
+        return p_bearing(record.data[:, start:last], last - first)
 
 
 def _is_oriented(channels: tuple[str, ...]) -> bool:
@@ -110,12 +109,15 @@ def _solution(problem: Problem, p_row: int, s_row: int, bearing: Bearing) -> Sol
         (side * distance_km * math.sin(angle), side * distance_km * math.cos(angle), depth_km) for side in (1, -1)
     ]
     source, opposite = problem.confine(LocalFrame(*station).sources(np.array(points_km)))
-    is_sided = bearing.coherence >= _LEAST_COHERENCE
     note = (
         f"{distance_km:.3g} km from {picks.station[p_row].lstrip('.')} at {bearing.back_azimuth_deg:.0f} ± "
         f"{bearing.error_deg:.0f} degrees; polarisation is ambiguous by 180 degrees, and the opposite place "
         f"({opposite[0]:.4f}, {opposite[1]:.4f}) "
-        + ("is right if the vertical's sign is reversed" if is_sided else "is not ruled out by the vertical motion")
+        + (
+            "is right if the vertical's sign is reversed"
+            if bearing.is_sided
+            else "is not ruled out by the vertical motion"
+        )
         + f"; the depth is not measured, and may be down to {deepest_km(problem, p_row, s_row):.3g} km"
     )
     weights = np.zeros(len(picks))
@@ -123,7 +125,7 @@ def _solution(problem: Problem, p_row: int, s_row: int, bearing: Bearing) -> Sol
     range_km = max(math.hypot(distance_km, depth_km - sensor_km), 0.01)
     covariance = _covariance(problem, [p_row, s_row], source, bearing, range_km)
     origin_s = float(problem.origin_times(source[None])[0, p_row])
-    return Solution(source, origin_s, covariance, weights, () if is_sided else ("two_solutions",), note)
+    return Solution(source, origin_s, covariance, weights, () if bearing.is_sided else ("two_solutions",), note)
 
 
 LOCATOR = OneStationLocator

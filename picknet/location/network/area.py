@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from picknet.location.network.analysis import require
 
 MOST_NODES = 250_000
 # West, east, south and north in degrees (numbers, or text such as "-77.5,-75,1.5,6"), or the corners of a polygon.
-AreaSource = str | Path | pd.DataFrame | Sequence[float]
+AreaSource: TypeAlias = str | Path | pd.DataFrame | Sequence[float]
 
 _FOUR_NUMBERS = re.compile(r"[-+\d. ]+(?:[,/][-+\d. ]+)+")
 

@@ -16,6 +16,7 @@ from picknet.location.network.charts import draw_jackknife
 from picknet.location.network.delays import interval, rank_delays
 from picknet.location.network.joint import Event, for_each, load_events, variance_scale
 from picknet.location.search.descent import descend
+from picknet.location.search.global_fit import SIGMAS_PER_MEDIAN_DEVIATION
 from picknet.location.traveltimes.load import Velocity, load_travel_times
 from picknet.location.uncertainty import invert
 
@@ -23,7 +24,6 @@ from picknet.location.uncertainty import invert
 INFLUENCES = (("longitude", "km"), ("latitude", "km"), ("depth", "km"), ("time", "s"))
 
 _BLUNDER_SIGMAS = 6.0
-_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
 _LEAST_EVENTS_FOR_A_HABIT = 3
 
 
@@ -44,7 +44,7 @@ def _without_blunders(events: list[Event]) -> list[Event]:
     off_habit_s = (picks["residual_s"] - habits.transform("median") * has_habit).abs()
     # A robust fit takes up a steady delay in some events and not in others, so a small residual is never a blunder.
     sigmas = np.minimum(off_habit_s, picks["residual_s"].abs()) / picks["sigma_s"]
-    sound = (sigmas <= _BLUNDER_SIGMAS * max(_SIGMAS_PER_MEDIAN_DEVIATION * sigmas.median(), 1.0)).to_numpy()
+    sound = (sigmas <= _BLUNDER_SIGMAS * max(SIGMAS_PER_MEDIAN_DEVIATION * sigmas.median(), 1.0)).to_numpy()
     masks = np.split(sound, np.cumsum([len(event.terms) for event in events])[:-1])
     pairs = zip(events, masks, strict=True)
     return [replace(one, problem=one.with_picks(kept), terms=one.terms[kept]) for one, kept in pairs if kept.sum() > 4]
@@ -67,7 +67,7 @@ def _shifts(event: Event) -> list[list[Any]]:
 
 
 def _influences(shifts: pd.DataFrame, scale: float, confidence: float) -> pd.DataFrame:
-    rows = {}
+    rows: dict[int, dict[str, float]] = {}
     for term, own in shifts.groupby("term"):
         rows[term] = {"n_events": len(own)}
         for name, unit in INFLUENCES:

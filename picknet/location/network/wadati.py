@@ -18,10 +18,10 @@ from picknet.location.locate import picks_of_events
 from picknet.location.network.analysis import Analysis, require
 from picknet.location.network.charts import draw_wadati
 from picknet.location.observations import ASSUMED_UNCERTAINTY_S
+from picknet.location.search.global_fit import SIGMAS_PER_MEDIAN_DEVIATION
 
 _KEY = ["event_id", "network", "station"]
 _RATIO_RANGE, _USUAL_RATIOS = (1.05, 4.0), (1.5, 2.1)
-_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
 _LEAST_PAIRS_FOR_SCATTER = 10
 _LEAST_SCATTER_S = 0.005
 
@@ -108,7 +108,7 @@ def _fit_line(pairs: _Pairs, threshold: float) -> _Line:
         # A pair draws its event's line towards itself; one that was left out also bears the line's own error.
         share = weights / np.maximum(np.bincount(pairs.event, weights * fits)[pairs.event], weights)
         sigmas = np.abs(residuals_s) * np.sqrt(weights / np.where(fits, np.maximum(1 - share, 0.1), 1 + share))
-        scale = _SIGMAS_PER_MEDIAN_DEVIATION * float(np.median(sigmas[in_company]))
+        scale = SIGMAS_PER_MEDIAN_DEVIATION * float(np.median(sigmas[in_company]))
         least = 1.0 if in_company.sum() < _LEAST_PAIRS_FOR_SCATTER else _LEAST_SCATTER_S * np.median(weights) ** 0.5
         scale = max(scale, least)
         fits = possible & (sigmas <= threshold * scale)

@@ -69,6 +69,14 @@ def test_one_station_finds_the_side_whatever_the_first_motion(tmp_path, point_km
     assert "two_solutions" not in found["flags"][0]
 
 
+def test_one_station_reads_the_motion_at_the_pick_as_it_was_before_correction():
+    picks, event = _alone((25, 20, 10))
+    corrections = pd.DataFrame({"station": "S0", "phase": ["P", "S"], "correction_s": 2.0})
+    stream = _recording(picks, event.iloc[0])
+    found = locate(picks, STATIONS, LAYERED, method="one-station", waveforms=stream, corrections=corrections).events
+    assert misses_km(found, event)[0] < 1
+
+
 def test_one_station_says_when_the_vertical_cannot_choose_the_side():
     picks, event = _alone((25, 20, 10))
     stream = _recording(picks, event.iloc[0], vertical_phase=np.pi / 2)
