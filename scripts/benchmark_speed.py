@@ -80,7 +80,7 @@ def archive_rows(folder: Path, model: str, with_seisbench: bool) -> Iterator[Row
 
 
 def seisbench_rows(folder: Path, files: list[Path], ours: Cost) -> Iterator[Row]:
-    command = [sys.executable, SCRIPTS / "benchmark_speed_seisbench.py"]
+    command: Command = [sys.executable, SCRIPTS / "benchmark_speed_seisbench.py"]
     cache = {"SEISBENCH_CACHE_ROOT": str(folder / "seisbench")}
     count = min(len(os.sched_getaffinity(0)), len(files))
     default = measure([*command, *files], environment=cache)

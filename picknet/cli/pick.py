@@ -3,18 +3,27 @@ from typing import Annotated
 
 import typer
 
-from picknet.cli.picking_options import ModelOption, SelectOption, ThresholdOption, VerticalOption, parse_thresholds
+from picknet.cli.picking_options import (
+    EndOption,
+    ModelOption,
+    PathsArgument,
+    SelectOption,
+    StartOption,
+    ThresholdOption,
+    VerticalOption,
+    parse_thresholds,
+)
 from picknet.console import stderr
 
 
 def command(
-    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or SDS archives.")],
+    paths: PathsArgument,
     out: Annotated[Path, typer.Option(help="The picks: .csv, .xml (QuakeML) or .obs (NonLinLoc).")],
     model: ModelOption = None,
     threshold: ThresholdOption = None,
     select: SelectOption = None,
-    start: Annotated[str | None, typer.Option(help="Only picks from this UTC time on.")] = None,
-    end: Annotated[str | None, typer.Option(help="Only picks before this UTC time.")] = None,
+    start: StartOption = None,
+    end: EndOption = None,
     vertical: VerticalOption = None,
     detections: Annotated[Path | None, typer.Option(help="Also list each earthquake at each station (.csv).")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also draw waveforms and picks (.png, .pdf or .svg).")] = None,

@@ -6,6 +6,7 @@ import typer
 
 from picknet.errors import UsageError
 
+PathsArgument = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or SDS archives.")]
 ModelOption = Annotated[
     str | None,
     typer.Option("--model", help="A shipped name, a run folder, an ONNX file or stalta. Default: the best shipped."),
@@ -18,13 +19,15 @@ SelectOption = Annotated[
     list[str] | None,
     typer.Option("--select", help="Only NET.STA or NET.STA.LOC.CHA, with wildcards * and ?. May be repeated."),
 ]
+StartOption = Annotated[str | None, typer.Option("--start", help="Only picks from this UTC time on.")]
+EndOption = Annotated[str | None, typer.Option("--end", help="Only picks before this UTC time.")]
 VerticalOption = Annotated[
     str | None, typer.Option("--vertical", metavar="1|2|3", help="Which of channels named 1, 2 and 3 is the vertical.")
 ]
 
 
 def parse_thresholds(texts: list[str] | None, phases: tuple[str, ...]) -> dict[str, float]:
-    thresholds = {}
+    thresholds: dict[str, float] = {}
     for text in ",".join(texts).split(",") if texts else ():
         phase, _, number = text.rpartition("=")
         try:

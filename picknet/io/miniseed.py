@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record, MS3TraceList, get_error_messages
+from pymseed.mstracelist import MS3TraceSeg
 
 from picknet.errors import report_skip
 from picknet.signal.piece import LATEST_NS, NS_PER_S, Codes, Piece, format_time, pieces_between
@@ -143,11 +144,11 @@ def _ends_with_record(buffer: bytes) -> bool:
     return any(offset + record.reclen == len(buffer) for offset, record in find_records(buffer, tail))
 
 
-def _is_series(series: MS3Record) -> bool:
+def _is_series(series: MS3Record | MS3TraceSeg) -> bool:
     return series.samprate > 0 and series.samplecnt > 0
 
 
-def _span(source_id: str, series: MS3Record) -> Span:
+def _span(source_id: str, series: MS3Record | MS3TraceSeg) -> Span:
     return _codes(source_id), series.starttime, series.endtime + round(NS_PER_S / series.samprate), series.samprate
 
 

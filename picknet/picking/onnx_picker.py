@@ -18,7 +18,7 @@ LARGEST_MODEL_BYTES = 500 * 2**20
 LONGEST_CONTEXT_SAMPLES = 2**20
 _INPUT = "waveform"
 # ONNX Runtime's exceptions share no base class of their own.
-_RUNTIME_ERRORS = (
+_RUNTIME_ERRORS: tuple[type[Exception], ...] = (
     RuntimeError,
     ValueError,
     *(

@@ -166,7 +166,7 @@ class StreamPicker:
 
 def _pieces(packets: "bytes | Trace | Stream") -> list[Piece]:
     if isinstance(packets, bytes | bytearray):
-        decoded = (decode_record(record, "the stream") for _, record in find_records(packets))
+        decoded = (decode_record(record, "the stream") for _, record in find_records(bytes(packets)))
         return [piece for piece in decoded if piece]
     # Copied, because the caller may reuse its array for the next packet.
     return [replace(piece, samples=piece.samples.copy()) for piece in to_pieces(packets) if len(piece.samples)]

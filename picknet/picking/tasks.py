@@ -50,7 +50,7 @@ class Task:
 
     def key(self, job_key: str) -> str:
         """Changes with the settings and whenever one of the task's files does."""
-        paths = sorted({source.path for source in (*self.entries, *self.day_files)})
+        paths = sorted({entry.path for entry in self.entries} | {file.path for file in self.day_files})
         identity = (job_key, self.station, self.start_ns, self.end_ns, [_version(path) for path in paths])
         return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
 

@@ -34,7 +34,7 @@ class Instrument:
     def preference(self, live: tuple[bool, ...]) -> tuple[object, ...]:
         """Sorts first for the instrument to use at a time when these of its components have data."""
         pattern = self.name.channel.upper()
-        band, sensor = pattern[:2] if len(pattern) == 3 else "HH"
+        band, sensor = (pattern[0], pattern[1]) if len(pattern) == 3 else ("H", "H")
         band_rank = (_BANDS_BY_PREFERENCE + band).index(band)
         return (not live[0], sensor in _ACCELEROMETERS, -sum(live), sensor != "H", band_rank, self.name)
 

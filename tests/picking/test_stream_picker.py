@@ -81,6 +81,14 @@ def test_a_gap_and_a_component_that_dies(toy, samples):
     assert_same_picks(streamed(toy, split(record, samples)), toy.pick(record))
 
 
+def test_the_same_instrument_is_chosen_as_for_the_whole_record(toy):
+    record = recording((25, 100), 130).slice(None, START + 70) + recording((26, 101), 130, 200, channels="HNZ HNN HNE")
+    with pytest.warns(PicknetWarning, match="is used rather than"):
+        picks, expected = streamed(toy, split(record, 450)), toy.pick(record)
+    assert picks["channel"].tolist() == ["HHZ", "HHN", "HNZ", "HNN"]
+    assert_same_picks(picks, expected)
+
+
 def test_a_dead_component_delays_picks_only_at_first(toy):
     record = recording((100, 300), 330)
     record[2].trim(None, START + 90)
