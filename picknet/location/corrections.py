@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from picknet.errors import PicknetError, warn
+from picknet.io.columns import NETWORK, STATION, Column, complete
 from picknet.io.picks import phase_family
-from picknet.io.tables import typed
+from picknet.io.tables import describe, read_columns
 
+_COLUMNS = NETWORK, STATION, Column("phase", required=True), Column("correction_s", "number", required=True)
 _KEY = ["network", "station", "phase"]
 
 
 def read_corrections(source: str | Path | pd.DataFrame) -> pd.DataFrame:
     """The columns network, station, phase (P or S) and correction_s."""
-    name = "the corrections table" if isinstance(source, pd.DataFrame) else source
-    table = typed(source, ("station", "phase", "correction_s"), codes=_KEY, numbers=("correction_s",))
+    table = complete(read_columns(source, _COLUMNS, strict=True), _COLUMNS)
     table = table.assign(phase=table["phase"].map(phase_family))[[*_KEY, "correction_s"]].drop_duplicates()
     for faulty, fault in (
         (table["phase"].isna(), "has a phase that is neither P nor S"),
@@ -23,7 +24,7 @@ def read_corrections(source: str | Path | pd.DataFrame) -> pd.DataFrame:
         (table.duplicated(_KEY), "has two different corrections for one phase"),
     ):
         if faulty.any():
-            raise PicknetError(f"{name}: station {table['station'][faulty].iloc[0]} {fault}")
+            raise PicknetError(f"{describe(source)}: station {table['station'][faulty].iloc[0]} {fault}")
     return table
 
 

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from picknet.errors import PicknetError, UsageError
 from picknet.io.matching import StationCodes
 from picknet.io.phases import phase_family
-from picknet.io.stations import read_stations
+from picknet.io.stations import latest_sites, read_stations
 from picknet.location.geodesy import LocalFrame
 from picknet.location.locator import LocationSettings, bounded_problem
 from picknet.location.misfit import edt_log_density, median_origin
@@ -64,7 +64,7 @@ class EvolutionaryLocator:
         if idle := self._settings.method_settings():
             raise UsageError(f"evolutionary location has no setting {', '.join(sorted(idle))}")
         self._travel_times, self._latency_s = load_travel_times(velocity), latency_s
-        table = read_stations(stations).drop_duplicates(["network", "station"], keep="last")
+        table = latest_sites(read_stations(stations))
         table = table[self._travel_times.covers(Sensors.from_table(table))]
         self._sensors = Sensors.from_table(table)
         self._rows = {code: row for row, code in enumerate(zip(table["network"], table["station"], strict=True))}

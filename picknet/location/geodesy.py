@@ -121,3 +121,28 @@ def paths(sources: np.ndarray, sensors: np.ndarray, *, geocentric: bool = False)
     out = np.empty((3, len(sources), len(sensors)))
     _fill_paths(np.array(sources, float, order="C"), sensors, geocentric, np.empty((len(sensors), 6)), out)
     return out
+
+
+@compiled
+def _fill_steps(sources: np.ndarray, steps_km: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(sources)):
+        sine, cosine = math.sin(math.radians(sources[i, 0])), math.cos(math.radians(sources[i, 0]))
+        flattening = 1 - _ECCENTRICITY_SQUARED * sine * sine
+        radians_per_km = math.sqrt(flattening) / _EQUATORIAL_RADIUS_KM
+        east = steps_km[i, 0] * radians_per_km
+        north = steps_km[i, 1] * radians_per_km * flattening / (1 - _ECCENTRICITY_SQUARED)
+        # The vertical, tilted by the step; `outward` points from the Earth's axis through the old meridian.
+        outward, polar = cosine - north * sine, sine + north * cosine
+        out[i, 0] = math.degrees(math.atan2(polar, math.hypot(outward, east)))
+        out[i, 1] = (sources[i, 1] + math.degrees(math.atan2(east, outward)) + 180) % 360 - 180
+        out[i, 2] = sources[i, 2] + steps_km[i, 2]
+
+
+def step(sources: np.ndarray, steps_km: np.ndarray) -> np.ndarray:
+    """Sources moved east, north and down: the quick twin of `displace`, for a search that checks where it lands.
+
+    A long step falls short, and none goes beyond a quarter of the way round the Earth.
+    """
+    out = np.empty((len(sources), 3))
+    _fill_steps(np.ascontiguousarray(sources), steps_km, out)
+    return out

@@ -21,6 +21,7 @@ from picknet.location.observations import Observations, observations_by_event, p
 from picknet.location.options import parse_options
 from picknet.location.quality import ARRIVAL_MEASURES, describe
 from picknet.location.results import CLOUD_COLUMNS, Locations, events_table
+from picknet.location.swapped import warn_if_swapped
 from picknet.location.traveltimes.base import Sensors, TravelTimes
 from picknet.location.traveltimes.load import Velocity, load_travel_times
 
@@ -47,13 +48,19 @@ def locate(
     table = picks_of_events(picks)
     prepared = usable_picks(table, stations, corrections, locator.travel_times)
     name = DEFAULT_METHOD if method == "default" else method
-    events, measures, cloud = _locate_all(locator, list(table["event_id"].unique()), prepared)
+    observed = dict(observations_by_event(prepared))
+    if later := len(prepared) - sum(map(len, observed.values())):
+        warn(f"{later} picks follow another of the same wave at their station, and get no weight")
+    events, measures, cloud = _locate_all(
+        locator, {name: observed.get(name) for name in table["event_id"].unique()}, prepared.index
+    )
     if corrections is not None:
         measures["correction_s"] = prepared["correction_s"]
     arrivals = table.drop(columns=[*ARRIVAL_MEASURES, "correction_s"], errors="ignore").join(measures)
     arrivals["weight"] = arrivals["weight"].fillna(0.0)
     # Matching fills in network codes that the picks left out.
     arrivals.update(prepared[["network", "station"]])
+    warn_if_swapped(locator, observed, events.set_index("event_id")["rms_s"])
     return Locations(events.assign(method=name), arrivals.reset_index(drop=True), cloud)
 
 
@@ -95,7 +102,7 @@ def usable_picks(
     return prepared[inside]
 
 
-def _check_size(picks: Observations | None) -> Observations:
+def check_size(picks: Observations | None) -> Observations:
     if picks is None:
         raise NotLocatableError("no P or S pick at a known station")
     if len(picks) > MOST_PICKS_IN_AN_EVENT:
@@ -106,18 +113,14 @@ def _check_size(picks: Observations | None) -> Observations:
 
 
 def _locate_all(
-    locator: Locator, event_ids: list[str], prepared: pd.DataFrame
+    locator: Locator, events: dict[str, Observations | None], pick_index: pd.Index
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    observed = dict(observations_by_event(prepared))
-    if later := len(prepared) - sum(map(len, observed.values())):
-        warn(f"{later} picks follow another of the same wave at their station, and get no weight")
     rows, clouds = [], []
-    measures = np.full((len(prepared), len(ARRIVAL_MEASURES)), np.nan)
+    measures = np.full((len(pick_index), len(ARRIVAL_MEASURES)), np.nan)
     with progress_bar() as progress:
-        for event_id in progress.track(event_ids, description="locating"):
-            picks = observed.get(event_id)
+        for event_id, picks in progress.track(events.items(), description="locating"):
             try:
-                picks = _check_size(picks)
+                picks = check_size(picks)
                 solution = locator.locate(picks)
             except NotLocatableError as error:
                 report_skip(f"event {event_id}", f"not located: {error}")
@@ -129,4 +132,4 @@ def _locate_all(
             if solution.cloud is not None:
                 clouds.append(pd.DataFrame(solution.cloud, columns=CLOUD_COLUMNS[1:]).assign(event_id=event_id))
     cloud = pd.concat(clouds, ignore_index=True)[CLOUD_COLUMNS] if clouds else pd.DataFrame(columns=CLOUD_COLUMNS)
-    return events_table(rows), pd.DataFrame(measures.round(6), prepared.index, ARRIVAL_MEASURES), cloud
+    return events_table(rows), pd.DataFrame(measures.round(6), pick_index, ARRIVAL_MEASURES), cloud

@@ -31,13 +31,15 @@ class Observations:
     sensors: Sensors
     station: np.ndarray  # "NET.STA"
     rows: np.ndarray  # positions in the table of `prepare_picks`
+    correction_s: np.ndarray | float = 0.0  # what was subtracted from each pick
 
     def __len__(self) -> int:
         return len(self.time_s)
 
     def __getitem__(self, which: np.ndarray | slice) -> "Observations":
         names = ("time_s", "sigma_s", "is_stated", "sensors", "station", "rows")
-        return replace(self, **{name: getattr(self, name)[which] for name in names})
+        correction_s = np.broadcast_to(self.correction_s, len(self.rows))[which]
+        return replace(self, correction_s=correction_s, **{name: getattr(self, name)[which] for name in names})
 
     @property
     def station_count(self) -> int:
@@ -79,5 +81,5 @@ def observations_by_event(prepared: pd.DataFrame) -> Iterator[tuple[str, Observa
         rows = members[np.lexsort((station[members], time_ns[members]))]
         start_ns = time_ns[rows[0]]
         time_s = (time_ns[rows] - start_ns) / 1e9 - correction_s[rows]
-        arrays = time_s, sigma_s[rows], is_stated[rows], sensors[rows], station[rows], rows
+        arrays = time_s, sigma_s[rows], is_stated[rows], sensors[rows], station[rows], rows, correction_s[rows]
         yield str(event_id), Observations(pd.Timestamp(start_ns, tz="UTC"), *arrays).first_arrivals()

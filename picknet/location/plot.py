@@ -10,7 +10,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from picknet.io.atomic import atomic_file
-from picknet.io.stations import read_stations
+from picknet.io.stations import latest_sites, read_stations
 from picknet.io.tables import check_extension
 from picknet.location.geodesy import LocalFrame
 from picknet.location.results import Locations
@@ -31,7 +31,7 @@ def plot_locations(located: Locations, stations: Any, out: str | Path) -> None:
     """Draw the events with their 68 % ellipses and clouds, and the stations that picked them."""
     check_plot_path(out)
     events = located.events.dropna(subset=_PLACE)
-    stations = read_stations(stations)
+    stations = latest_sites(read_stations(stations))
     picked = stations.merge(located.arrivals[["network", "station"]].drop_duplicates())
     canvas = _Canvas(
         picked if len(picked) else stations, events, f"{len(events)} of {len(located.events)} events located"
@@ -53,7 +53,7 @@ def plot_locations(located: Locations, stations: Any, out: str | Path) -> None:
 def plot_evolution(updates: pd.DataFrame, stations: Any, out: str | Path) -> None:
     """Draw the estimates of `replay`, coloured by the time since each event's first pick."""
     check_plot_path(out)
-    canvas = _Canvas(read_stations(stations), updates, "Location as the picks came in")
+    canvas = _Canvas(latest_sites(read_stations(stations)), updates, "Location as the picks came in")
     if len(updates):
         marks = canvas.scatter(updates, c=updates["elapsed_s"], s=18, cmap="plasma")
         canvas.figure.colorbar(marks, label="s after the first pick", shrink=0.7)
@@ -65,7 +65,6 @@ class _Canvas:
     """Both panels are in km from a centre, which stays true across longitude 180 and at the poles."""
 
     def __init__(self, stations: pd.DataFrame, events: pd.DataFrame, title: str) -> None:
-        stations = stations.drop_duplicates(["network", "station"])
         stations = stations.assign(depth_km=stations["elevation_m"] / -1000)
         centred_on = events if len(events) else stations
         centre = LocalFrame.around(centred_on["latitude"], centred_on["longitude"])

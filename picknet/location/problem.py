@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from picknet.location.geodesy import LocalFrame, displace, paths
+from picknet.location.geodesy import LocalFrame, paths, step
 from picknet.location.observations import Observations
 from picknet.location.traveltimes.base import TravelTimes
 
 _SMALLEST_NETWORK_KM = 0.01
 _KM_PER_S_MINUS_P_SECOND = 12.0  # generous: about 8 in the crust
 _ON_BOUNDARY_KM = 1e-3
+_NUDGES_KM = _ON_BOUNDARY_KM * np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Problem:
         return len(self.observations) - (3 if self.has_fixed_depth else 4)
 
     def with_sigma(self, sigma_s: np.ndarray) -> "Problem":
-        return replace(self, observations=replace(self.observations, sigma_s=sigma_s))
+        """An uncertainty that had to be widened much no longer counts as the pick's own."""
+        is_stated = self.observations.is_stated & (sigma_s < 1.5 * self.observations.sigma_s)
+        return replace(self, observations=replace(self.observations, sigma_s=sigma_s, is_stated=is_stated))
 
     def origin_times(self, sources: np.ndarray) -> np.ndarray:
         """[sources, picks]: the origin time that each pick implies. At the true source they agree."""
@@ -74,14 +77,12 @@ class Problem:
 
     def move(self, sources: np.ndarray, steps_km: np.ndarray) -> np.ndarray:
         """Step east, north and down, stopping at the limits."""
-        moved = sources + steps_km[:, :3]
-        moved[:, 0], moved[:, 1] = displace(sources[:, 0], sources[:, 1], steps_km[:, 0], steps_km[:, 1])
-        return self.confine(moved)
+        return self.confine(step(sources, steps_km))
 
     def is_on_boundary(self, source: np.ndarray) -> bool:
         if not self.has_fixed_depth and min(source[2] - self.top_km, self.bottom_km - source[2]) < _ON_BOUNDARY_KM:
             return True
-        around = LocalFrame(*source[:2]).sources(np.r_[np.eye(3)[:2], -np.eye(3)[:2]] * _ON_BOUNDARY_KM)
+        around = LocalFrame(*source[:2]).sources(_NUDGES_KM)
         return not np.array_equal(self.travel_times.confine(around)[:, :2], around[:, :2])
 
     @cached_property

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from picknet.io.stations import read_stations
+from picknet.io.stations import latest_sites, read_stations
 from picknet.location.traveltimes.base import Sensors
 from picknet.location.traveltimes.load import Velocity, load_travel_times
 
@@ -15,7 +15,7 @@ def synthetic_picks(
 ) -> pd.DataFrame:
     """A pick at every station for each phase (P, S) in `uncertainty_s`: with that noise, or exact if `seed` is None."""
     phases = pd.DataFrame({"phase": list(uncertainty_s), "uncertainty_s": list(uncertainty_s.values())})
-    channels = read_stations(stations).merge(phases, how="cross")
+    channels = latest_sites(read_stations(stations)).merge(phases, how="cross")
     sources = events[["latitude", "longitude", "depth_km"]].to_numpy(float)
     travel_s = load_travel_times(velocity).times(sources, Sensors.from_table(channels, channels["phase"] == "S"))
     if seed is not None:

@@ -33,7 +33,8 @@ def explain_nothing(picks: pd.DataFrame, model: RadialTravelTimes, octo: Octo, f
             return f"the obstacle is {now}; {' '.join(as_flag(*item) for item in change.items())} finds events"
     return (
         f"no source explains the picks within {as_flag('tolerance_s', rules.tolerance_s)}, "
-        "even with each rule relaxed: check the stations' positions and clocks, and the velocity model"
+        "even with each rule relaxed: "
+        "check the clocks, the velocities, and whether latitude and longitude are swapped"
     )
 
 

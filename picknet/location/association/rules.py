@@ -85,7 +85,7 @@ def usual_s_minus_p_s(picks: pd.DataFrame) -> float:
         at_p = np.searchsorted(s_times, p_times).sum()
         after += [np.searchsorted(s_times, p_times + lag_s).sum() - at_p for lag_s in _S_MINUS_P_TRIED_S]
         before += [at_p - np.searchsorted(s_times, p_times - lag_s).sum() for lag_s in _S_MINUS_P_TRIED_S]
-    sure_excess = after - before - 3 * np.sqrt(2 * before)
+    sure_excess = after - before - 3 * np.sqrt(2 * before + 1)
     if sure_excess.max() <= 0:
         return 0.0
     return float(_S_MINUS_P_TRIED_S[np.argmax(sure_excess >= 0.8 * sure_excess.max())])

@@ -11,9 +11,9 @@ class EdtLocator(DensityLocator):
         return edt_log_density(origins_s, sigma_s)
 
     def weights(self, origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
-        """The inverse variance, times the share of its best possible agreement with the others that a pick reaches."""
+        """The inverse variance, times the squared share of its greatest possible agreement that a pick reaches."""
         reached, possible = pair_agreement(np.stack([origins_s, np.zeros_like(origins_s)]), sigma_s)
-        return reached / possible / sigma_s**2
+        return (reached / possible / sigma_s) ** 2
 
 
 LOCATOR = EdtLocator

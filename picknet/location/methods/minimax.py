@@ -92,10 +92,11 @@ def _exact_fits(problem: Problem) -> list[np.ndarray]:
     rings = ring_points(problem).reshape(-1, 2)
     starts = problem.frame.sources(np.column_stack([rings, np.full(len(rings), problem.top_km)]))
     fits = descend(problem, starts, squares, iterations=40, tolerance=1e-10)
-    exact = fits.sources[np.ptp(fits.residuals_s, axis=1) < _EXACT_FIT_S]
-    if not len(exact):
+    distances_km = np.hypot(*_network_frame(problem).points(fits.sources)[:, :2].T)
+    exact = (np.ptp(fits.residuals_s, axis=1) < _EXACT_FIT_S) & (distances_km <= problem.travel_times.reach_km)
+    if not exact.any():
         return []
-    nearest = exact[np.hypot(*_network_frame(problem).points(exact)[:, :2].T).argsort()]
+    nearest = fits.sources[exact][distances_km[exact].argsort()]
     apart = paths(nearest[:1], nearest)[0, 0] > problem.scale_km / 20
     return [nearest[0], *nearest[apart][:1]]
 

@@ -35,7 +35,7 @@ def _settle_depth(problem: Problem, best: Fits, chi_square: float) -> tuple[Fits
     share = min(1.0, 2 * np.sqrt(chi_square / max(problem.spare_picks, 1)))
     depth_km = (1 - share) * best.sources[0, 2] + share * profile.median_km()
     start = profile.start_at(depth_km) if share > 0.5 else np.array([[*best.sources[0, :2], depth_km]])
-    settled = descend(problem, start, redescending, iterations=20, tolerance=1e-4, hold_depth=True)
+    settled = descend(problem, start, redescending, iterations=20, tolerance=1e-3, hold_depth=True)
     return settled, profile.covariance_about(settled.sources[0], settled.origin_s[0])
 
 

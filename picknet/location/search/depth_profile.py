@@ -14,8 +14,8 @@ from picknet.location.problem import Problem
 from picknet.location.search.descent import Fits, descend
 from picknet.location.uncertainty import invert
 
-_SCOUTS_IN_SCALES = np.geomspace(0.003, 6, 10)
-_LEVELS = 20
+_SCOUTS_IN_SCALES = np.geomspace(0.003, 6, 8)
+_LEVELS = 16
 # Depths whose cost is higher than the best by this many variances (3.5 sigma) are left out.
 _NEGLIGIBLE = 12.0
 
@@ -45,7 +45,7 @@ class DepthProfile:
 def _fit_at(problem: Problem, known: Fits, depths_km: np.ndarray, loss: Loss) -> Fits:
     starts = known.sources[np.abs(known.sources[:, 2] - depths_km[:, None]).argmin(axis=1)]
     starts[:, 2] = depths_km
-    return descend(problem, starts, loss, iterations=3, tolerance=0.05, hold_depth=True)
+    return descend(problem, starts, loss, iterations=3, tolerance=0.3, hold_depth=True)
 
 
 def depth_profile(problem: Problem, best: Fits, loss: Loss, variance_factor: float) -> DepthProfile:

@@ -10,7 +10,8 @@ from picknet.location.problem import Problem
 from picknet.location.search.descent import Fits, descend
 from picknet.location.search.rings import promising_starts
 
-_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
+SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
+_VP_OVER_VS_SQUARED = 3.0
 _AS_GOOD = 2.0  # in chi-square
 _FAR_SIGMAS = 6.0
 
@@ -38,12 +39,17 @@ def _with_model_error(problem: Problem, residuals_s: np.ndarray) -> Problem:
     sigma_s = problem.observations.sigma_s
     # The fit has used up one residual for each unknown: the smallest.
     spare = np.argsort(np.abs(residuals_s) / sigma_s)[-problem.spare_picks - 1 :]
-    excess = np.sort((_SIGMAS_PER_MEDIAN_DEVIATION * residuals_s[spare]) ** 2 - sigma_s[spare] ** 2)
-    return problem.with_sigma(np.sqrt(sigma_s**2 + max(excess[(len(excess) - 1) // 2], 0)))
+    # Chance alone moves a variance estimated from the median by this share, which is not counted as excess.
+    by_chance = 2.3 / np.sqrt(problem.spare_picks)
+    excess = (SIGMAS_PER_MEDIAN_DEVIATION * residuals_s) ** 2 - (1 + by_chance) * sigma_s**2
+    # S is slower, so the same fault in the model delays it more.
+    share = np.where(problem.observations.sensors.is_s, _VP_OVER_VS_SQUARED, 1)
+    model_variance = max(np.sort((excess / share)[spare])[problem.spare_picks // 2], 0)
+    return problem.with_sigma(np.sqrt(sigma_s**2 + share * model_variance))
 
 
 def global_fit(problem: Problem) -> GlobalFit:
-    basins = descend(problem, promising_starts(problem), soft_l1, iterations=12, tolerance=0.02)
+    basins = descend(problem, promising_starts(problem), soft_l1, iterations=8, tolerance=0.02)
     rough = descend(problem, basins.best().sources, soft_l1, iterations=40, tolerance=0.02)
     widened = _with_model_error(problem, rough.residuals_s[0])
     return GlobalFit(widened, descend(widened, rough.sources, redescending, iterations=30, tolerance=1e-4), basins)

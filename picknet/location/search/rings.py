@@ -10,7 +10,7 @@ from picknet.location.problem import Problem
 _AZIMUTHS = 10
 _RING_RATIO = 1.8
 _DEPTHS_IN_SCALES = np.array([0.08, 0.3, 1.0, 3.0])
-_MOST_PICKS = 16
+_MOST_PICKS = 12
 
 
 def ring_points(problem: Problem) -> np.ndarray:

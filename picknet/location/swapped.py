@@ -1,0 +1,49 @@
+"""Latitude and longitude in each other's columns. Within 90 degrees of Greenwich, only the travel times can tell."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from picknet.errors import warn
+from picknet.location.locator import Locator, bounded_problem
+from picknet.location.observations import Observations
+from picknet.location.search.global_fit import global_fit
+from picknet.location.traveltimes.base import Sensors
+
+_EVENTS_TRIED = 3
+_FEWEST_PICKS, _FEWEST_STATIONS = 7, 4
+_MUCH_BETTER = 2.5
+
+
+def _mean_residual_s(locator: Locator, picks: Observations) -> float:
+    fit = global_fit(bounded_problem(picks, locator.travel_times, locator.settings))
+    return float(np.abs(fit.best.residuals_s).mean())
+
+
+def _swap(picks: Observations) -> Observations:
+    positions = np.array(picks.sensors.positions[:, [1, 0, 2]], order="C")
+    positions[:, 0] = (positions[:, 0] + 180) % 360 - 180
+    return replace(picks, sensors=Sensors(positions, picks.sensors.is_s))
+
+
+def warn_if_swapped(locator: Locator, events: dict[str, Observations], rms_s: pd.Series) -> None:
+    """If most events fit badly, try a few with the stations' coordinates exchanged."""
+    testable = {
+        name: picks
+        for name, picks in events.items()
+        if len(picks) >= _FEWEST_PICKS and picks.station_count >= _FEWEST_STATIONS and rms_s[name] >= 0
+    }
+    misfits = [picks for name, picks in testable.items() if rms_s[name] > picks.sigma_s.min()]
+    if len(misfits) <= len(testable) / 2:
+        return
+    pairs = [(picks, _swap(picks)) for picks in misfits[:_EVENTS_TRIED]]
+    for _, swapped in pairs:
+        if np.abs(swapped.sensors.positions[:, 0]).max() > 90 or not locator.travel_times.covers(swapped.sensors).all():
+            return
+    as_given_s, swapped_s = np.mean([[_mean_residual_s(locator, picks) for picks in pair] for pair in pairs], axis=0)
+    if as_given_s > _MUCH_BETTER * swapped_s:
+        warn(
+            f"the picks fit far better with the stations' latitude and longitude swapped (residuals of "
+            f"{swapped_s:.2f} s against {as_given_s:.2f} s): check the columns of the stations table"
+        )
