@@ -119,7 +119,7 @@ def _rms(segments: np.ndarray) -> np.ndarray:
 
 
 def _log_uniform(limits: tuple[float, float], count: int, generator: np.random.Generator) -> np.ndarray:
-    return np.exp(generator.uniform(*np.log(limits), count)).astype(np.float32)
+    return np.exp(generator.uniform(np.log(limits[0]), np.log(limits[1]), count)).astype(np.float32)
 
 
 def _add_noise(

@@ -1,5 +1,6 @@
 """What the rules for window networks share: their patterns, their dev loss and their random numbers."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,9 +10,11 @@ from pydantic import Field
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from picknet.dataset.store import Dataset
 from picknet.dataset.window_patterns import Patterns, PatternSettings, draw_patterns
 from picknet.dataset.window_tape import Tape, load_tape
 from picknet.errors import PicknetError
+from picknet.networks.base import Network
 from picknet.networks.window_network import WindowNetwork
 from picknet.settings import Settings
 from picknet.training.learner import DEV_LOSS, Learner
@@ -32,11 +35,11 @@ class WindowLearner(Learner):
     stage_number = 0
     """A rule with several stages counts them here, so that each sees new windows."""
 
-    def __init__(self, network: WindowNetwork, *arguments: object, **options: object) -> None:
+    def __init__(self, network: Network, settings: Settings, datasets: Sequence[Dataset], seed: int) -> None:
         if not isinstance(network, self.network_type):
             rule = type(self).__module__.rpartition(".")[2]
             raise PicknetError(f"the rule '{rule}' cannot train the {type(network).__name__.lower()} model")
-        super().__init__(network, *arguments, **options)
+        super().__init__(network, settings, datasets, seed)
 
     @cached_property
     def train_tape(self) -> Tape:
