@@ -56,7 +56,7 @@ LATITUDE = Column(
     "latitude",
     "number",
     "latitude lat latitud stla evla stationlatitude sourcelatitude",
-    {"deg": 1, "degrees": 1, "dd": 1, "n": 1, "degn": 1, "s": -1},
+    {"deg": 1, "degrees": 1, "dd": 1, "n": 1, "degn": 1},
     required=True,
     hemispheres="ns",
 )
@@ -64,7 +64,7 @@ LONGITUDE = Column(
     "longitude",
     "number",
     "longitude lon long lng longitud stlo evlo stationlongitude sourcelongitude",
-    {"deg": 1, "degrees": 1, "dd": 1, "e": 1, "dege": 1, "w": -1},
+    {"deg": 1, "degrees": 1, "dd": 1, "e": 1, "dege": 1},
     required=True,
     hemispheres="ew",
 )

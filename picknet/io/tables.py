@@ -101,10 +101,19 @@ def _split_rows(body: str, separator: str, width: int, origin: object) -> np.nda
         raise PicknetError(f"{origin}: is not a readable table ({cause})") from None
 
 
+def _trimmed(raw: np.ndarray, body: str) -> np.ndarray:
+    """Most files need no work on their million cells, which a search of the text shows far sooner."""
+    if "'" in body or '="' in body:
+        return np.frompyfunc(plain_text, 1, 1)(raw)
+    if body.isascii() and not any(mark in body for mark in ' \t"'):
+        return raw
+    return np.frompyfunc(str.strip, 1, 1)(raw)
+
+
 def _holds_data(raw: np.ndarray, cells: np.ndarray, headers: list[str]) -> np.ndarray:
     """Which rows are not blank, a comment, or the header again (as in files that were joined)."""
     filled = cells.astype(bool).sum(axis=1)
-    comment = np.array([_COMMENT.match(cell) is not None for cell in raw[:, 0]], dtype=bool)
+    comment = map_text(pd.Series(raw[:, 0], dtype=object), _COMMENT.match).notna().to_numpy(copy=True)
     if not filled[~comment].any():
         comment &= filled < 2  # every row begins with #, so it belongs to the values
     is_header = cells[:, 0] == headers[0]
@@ -132,7 +141,7 @@ def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, st
     if body.count("\n") * len(headers) > MAX_CELLS:
         raise PicknetError(f"{origin}: has more cells than the limit of {MAX_CELLS:,}; split it")
     raw = _split_rows(body, separator, len(headers), origin)
-    cells = np.frompyfunc(plain_text if "'" in body or '="' in body else str.strip, 1, 1)(raw)
+    cells = _trimmed(raw, body)
     line_numbers = pd.Index(np.arange(len(raw)) + number + 2, name="line")
     kept = _holds_data(raw, cells, headers)
     if columns and kept[:1].any() and (with_units := _headers_with_units(headers, cells[0, :-1])):

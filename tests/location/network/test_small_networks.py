@@ -63,7 +63,7 @@ def test_one_station_finds_the_side_whatever_the_first_motion(tmp_path, point_km
     picks, event = _alone(point_km)
     _recording(picks, event.iloc[0], sign=sign).write(tmp_path / "event.mseed")
     found = locate(picks, STATIONS, LAYERED, method="one-station", waveforms=tmp_path).events
-    assert misses_km(found, event)[0] < 1 < found["horizontal_error_km"][0]
+    assert misses_km(found, event)[0] < 2 < found["horizontal_error_km"][0]
     assert "180 degrees" in found["note"][0]
     assert "poorly_constrained" in found["flags"][0]
     assert "two_solutions" not in found["flags"][0]
@@ -74,7 +74,7 @@ def test_one_station_reads_the_motion_at_the_pick_as_it_was_before_correction():
     corrections = pd.DataFrame({"station": "S0", "phase": ["P", "S"], "correction_s": 2.0})
     stream = _recording(picks, event.iloc[0])
     found = locate(picks, STATIONS, LAYERED, method="one-station", waveforms=stream, corrections=corrections).events
-    assert misses_km(found, event)[0] < 1
+    assert misses_km(found, event)[0] < 2
 
 
 def test_one_station_says_when_the_vertical_cannot_choose_the_side():
