@@ -2,8 +2,8 @@
 
     python scripts/benchmark_location.py $PICKNET_DATA/locations [PART...]
 
-Parts: lima, parkfield, evolve (these read the reference cases), rubino, coverage, travel-times. Default: all.
-Times are CPU times after a first call, which compiles or loads the compiled loops.
+Parts: lima, parkfield, evolve (these read the reference cases), rubino, coverage, cloud-coverage, travel-times.
+Default: all. Times are CPU times after a first call, which compiles or loads the compiled loops.
 """
 
 import argparse
@@ -126,9 +126,10 @@ def rubino(_: Path, trials: int = 30) -> None:
     show([f"58 S, 149 E, 570 km, noise 0.25 s: median of {trials}", "Epicentre error, km", "Depth error, km"], rows)
 
 
-def coverage(_: Path, count: int = 1000) -> None:
+def coverage(_: Path, methods: Sequence[str] = ("robust", "geiger"), count: int = 1000) -> None:
     rng, frame = np.random.default_rng(7), LocalFrame(45, 10)
-    stations = numbered_stations(frame, *rng.uniform(-40, 40, (2, 12)), rng.uniform(0, 1500, 12))
+    east_km, north_km = rng.uniform(-40, 40, (2, 12))
+    stations = numbered_stations(frame, east_km, north_km, rng.uniform(0, 1500, 12))
     truth = numbered_events(frame.sources(rng.uniform([-35, -35, 1], [35, 35, 20], (count, 3))))
     picks = synthetic_picks(truth, stations, CRUST, {"P": 0.05, "S": 0.1}, seed=1)
 
@@ -136,13 +137,17 @@ def coverage(_: Path, count: int = 1000) -> None:
         return int((np.abs(events[["depth_km"]].to_numpy() - CRUST["depth_km"].to_numpy()) < 0.05).sum())
 
     rows = [["the true sources", "", on_layer_tops(truth)]]
-    for method in ("robust", "geiger", "gaussian", "edt"):
+    for method in methods:
         events = locate(picks, stations, CRUST, method=method).events
         offsets_km = frame.points(events[PLACE].to_numpy()) - frame.points(truth[PLACE].to_numpy())
         covariances = [Ellipsoid(*row).covariance() for row in events.filter(like="ellipsoid_").to_numpy()]
         inside = np.einsum("ni,nij,nj->n", offsets_km, np.linalg.inv(covariances), offsets_km) <= CHI_SQUARE_3D
         rows.append([method, f"{100 * inside.mean():.1f} %", on_layer_tops(events)])
     show([f"{count} simulated events", "Truth in the 68 % ellipsoid", "Within 50 m of a layer top"], rows)
+
+
+def cloud_coverage(data: Path) -> None:
+    coverage(data, ("gaussian", "edt"))
 
 
 def travel_times(_: Path) -> None:
@@ -175,7 +180,8 @@ def _sizes(errors_s: Any) -> tuple[int, str, str]:
 
 def main() -> None:
     parts = {
-        part.__name__.replace("_", "-"): part for part in (lima, parkfield, evolve, rubino, coverage, travel_times)
+        part.__name__.replace("_", "-"): part
+        for part in (lima, parkfield, evolve, rubino, coverage, cloud_coverage, travel_times)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)

@@ -29,6 +29,7 @@ def command(
     from picknet.location.association.associate import associate, only_associated, summarise
 
     check_picks_path(out)
+    shared.refuse_overwriting([*picks, stations, Path(velocity)], [out])
     associated = associate(
         picks,
         stations,

@@ -3,7 +3,13 @@ from typing import Annotated, Any
 
 import typer
 
-from picknet.cli.location_options import CorrectionsOption, MaxDepthOption, StationsOption, VelocityOption
+from picknet.cli.location_options import (
+    CorrectionsOption,
+    MaxDepthOption,
+    StationsOption,
+    VelocityOption,
+    refuse_overwriting,
+)
 from picknet.console import stderr
 from picknet.errors import UsageError, require_extra
 
@@ -38,7 +44,8 @@ def command(
     settings: dict[str, Any] = {"depth_km": depth, "min_depth_km": min_depth, "max_depth_km": max_depth, "seed": seed}
     settings |= {"norm": norm, "iterations": iterations, "hybrid": hybrid, "sampler": sampler, "samples": samples}
     settings["corrections"] = corrections
-    _check_outputs(out, [arrivals, cloud], plot, [*picks, stations, Path(velocity)])
+    refuse_overwriting([*picks, stations, Path(velocity)], [out, arrivals, cloud])
+    _check_outputs(out, [arrivals, cloud], plot)
     if not evolve:
         settings |= {"method": method or "robust", "waveforms": waveforms}
         _locate(picks, stations, velocity, settings, out, arrivals, cloud, plot)
@@ -48,16 +55,11 @@ def command(
         _evolve(picks, stations, velocity, settings | {"tick_s": tick}, out, plot)
 
 
-def _check_outputs(out: Path, tables: list[Path | None], plot: Path | None, inputs: list[Path]) -> None:
+def _check_outputs(out: Path, tables: list[Path | None], plot: Path | None) -> None:
     from picknet.io.events import check_events_path
     from picknet.io.tables import check_extension
 
     check_events_path(out)
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, [out, *tables]):
-        if path.resolve() in taken:
-            raise UsageError(f"{path}: is already an input or another output")
-        taken.add(path.resolve())
     for path in filter(None, tables):
         check_extension(path, (".csv",))
     if plot:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from picknet.errors import UsageError
+
 StationsOption = Annotated[Path, typer.Option("--stations", help="A station table, StationXML or FDSN text.")]
 VelocityOption = Annotated[
     str, typer.Option("--velocity", metavar="FILE", help="A table of layers, a 3-D grid (.npz), iasp91 or ak135.")
@@ -19,3 +21,11 @@ MinPAndSOption = Annotated[int | None, typer.Option("--min-p-and-s", help="Fewes
 ToleranceOption = Annotated[float | None, typer.Option("--tolerance", help="Largest residual of a pick, in s.")]
 MarginOption = Annotated[float | None, typer.Option("--margin", help="How far beyond the stations to search, in km.")]
 MaxDepthOption = Annotated[float | None, typer.Option("--max-depth", help="Deepest source, in km below sea level.")]
+
+
+def refuse_overwriting(inputs: list[Path], outputs: list[Path | None]) -> None:
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise UsageError(f"{path}: is already an input or another output")
+        taken.add(path.resolve())

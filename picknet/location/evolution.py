@@ -6,7 +6,7 @@ would still be silent. With one pick, that leaves the station's Voronoi cell.
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from picknet.location.traveltimes.base import Sensors
 from picknet.location.traveltimes.load import Velocity, load_travel_times
 from picknet.location.uncertainty import position_errors_km
 
-Time = str | datetime | UTCDateTime
+Time: TypeAlias = str | datetime | UTCDateTime
 _EVALUATIONS = 1500
 _CLOUD_POINTS = 300
 # A station may be broken or too noisy. Several silent ones more likely mean a small event than a wrong source.
@@ -175,5 +175,6 @@ def _estimate(problem: Problem, clock: pd.Timestamp, source: np.ndarray, cloud: 
     offsets_km = LocalFrame(*source[:2]).points(cloud) - [0, 0, source[2]]
     origin_s = median_origin(problem.origin_times(source[None]))[0]
     time = problem.observations.time_at(origin_s)
+    latitude, longitude, depth_km = source.tolist()
     errors_km = position_errors_km(offsets_km.T @ offsets_km / len(cloud))
-    return Estimate(clock, len(problem.observations), time, *source.tolist(), *errors_km, cloud)
+    return Estimate(clock, len(problem.observations), time, latitude, longitude, depth_km, *errors_km, cloud)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ _ECCENTRICITY_SQUARED = 0.00669437999014
 _WGS84 = Geod(ellps="WGS84")
 
 
-def _as_arrays(*values: ArrayLike) -> tuple[tuple[int, ...], list[np.ndarray]]:
+def _as_arrays(*values: ArrayLike) -> tuple[tuple[int, ...], list[Any]]:
     stacked = np.empty((len(values), *np.broadcast(*values).shape))
     for index, value in enumerate(values):
         stacked[index] = value

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 from obspy import Stream
@@ -24,7 +24,7 @@ from picknet.location.traveltimes.base import TravelTimes
 from picknet.settings import Settings
 
 DEFAULT_METHOD = "robust"
-Waveforms = Stream | str | Path | Sequence[str | Path]
+Waveforms: TypeAlias = Stream | str | Path | Sequence[str | Path]
 
 
 class NotLocatableError(PicknetError):
@@ -35,12 +35,12 @@ class LocationSettings(Settings):
     depth_km: float | None = None  # hold every event at this depth
     min_depth_km: float | None = None  # left out: the highest station that picked, or sea level if that is higher
     max_depth_km: float | None = None  # left out: the bottom of the model, at most 700 km
-    seed: int = Field(0, ge=0)
-    norm: float = Field(1.25, ge=1, le=2)  # vfsa: the p of the Lp misfit
-    iterations: int = Field(1000, ge=1, le=1_000_000)  # vfsa: steps of annealing
+    seed: int = Field(default=0, ge=0)
+    norm: float = Field(default=1.25, ge=1, le=2)  # vfsa: the p of the Lp misfit
+    iterations: int = Field(default=1000, ge=1, le=1_000_000)  # vfsa: steps of annealing
     hybrid: bool = True  # vfsa: finish with BFGS
     sampler: Literal["octree", "metropolis"] = "octree"  # edt, gaussian
-    samples: int = Field(3000, ge=500, le=1_000_000)  # edt, gaussian: evaluations of the density
+    samples: int = Field(default=3000, ge=500, le=1_000_000)  # edt, gaussian: evaluations of the density
 
     def method_settings(self) -> set[str]:
         """The names of the settings given that only some methods read."""

@@ -73,7 +73,8 @@ class Ellipsoid:
         azimuth, plunge = math.atan2(east, north), math.atan2(down, math.hypot(east, north))
         _, level, below = _level_axes(azimuth, plunge) @ axes[:, 0]
         angles = math.degrees(azimuth) % 360, math.degrees(plunge), math.degrees(math.atan2(below, level)) % 180
-        return cls(*np.sqrt(CHI_SQUARE_3D * np.maximum(variances[::-1], 0)), *angles)
+        minor_km, middle_km, major_km = np.sqrt(CHI_SQUARE_3D * np.maximum(variances, 0))
+        return cls(major_km, middle_km, minor_km, *angles)
 
     def covariance(self) -> np.ndarray:
         """3 by 3, in km east, north and down."""

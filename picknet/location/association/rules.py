@@ -18,12 +18,12 @@ _SCARCE_S = 0.25
 class AssociationSettings(Settings):
     """Whatever is left out is derived."""
 
-    min_picks: int | None = Field(None, ge=4)
-    min_p_picks: int | None = Field(None, ge=0)
-    min_p_and_s: int | None = Field(None, ge=0)  # stations with both
-    tolerance_s: float | None = Field(None, ge=0.005, le=30)  # the largest residual of an associated pick
-    margin_km: float | None = Field(None, ge=0, le=3000)  # how far beyond the stations to search
-    max_depth_km: float | None = Field(None, gt=0, le=700)
+    min_picks: int | None = Field(default=None, ge=4)
+    min_p_picks: int | None = Field(default=None, ge=0)
+    min_p_and_s: int | None = Field(default=None, ge=0)  # stations with both
+    tolerance_s: float | None = Field(default=None, ge=0.005, le=30)  # the largest residual of an associated pick
+    margin_km: float | None = Field(default=None, ge=0, le=3000)  # how far beyond the stations to search
+    max_depth_km: float | None = Field(default=None, gt=0, le=700)
 
 
 class Rules(Settings):

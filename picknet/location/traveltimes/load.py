@@ -1,6 +1,7 @@
 """From the value of `--velocity` to travel times."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from picknet.location.traveltimes.grid_file import read_grid
 from picknet.location.traveltimes.layered import LayeredTravelTimes
 from picknet.location.traveltimes.spherical import GLOBAL_MODELS, GlobalTravelTimes
 
-Velocity = str | Path | pd.DataFrame | TravelTimes
+Velocity: TypeAlias = str | Path | pd.DataFrame | TravelTimes
 
 
 def load_travel_times(velocity: Velocity) -> TravelTimes:
