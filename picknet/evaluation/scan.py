@@ -26,9 +26,8 @@ def scan_records(picker: Picker, reference: Reference) -> pd.DataFrame:
     # Such a record is not left out of the score, so this is one notice rather than a skip for each.
     skips = [item.message for item in caught if item.category is SkippedInputWarning]
     if skips:
-        warn(
-            f"{picker.spec.name} can pick nothing in {len(skips)} record(s), whose labels count as missed ({skips[0]})"
-        )
+        where = f"{len(skips)} record(s), such as {skips[0]}"
+        warn(f"{picker.spec.name} can pick nothing in {where}; labels there are missed, and noise gives no false picks")
     for message in dict.fromkeys(str(item.message) for item in caught if item.category is not SkippedInputWarning):
         warn(message)
     return gather(pieces)
