@@ -68,7 +68,7 @@ def archive_rows(folder: Path, model: str, with_seisbench: bool) -> Iterator[Row
     if with_seisbench:
         yield from seisbench_rows(folder, files, ours)
     yield f"picknet, {days} station-days at 200 Hz", pick(folder / "200").per_day(days)
-    start_up = pick(folder / "hour.mseed", "--end", "2020-01-01T00:01:00")
+    start_up = pick(folder / "hour.mseed", "--end", "2020-01-01T00:01:00", "--threshold", "0")
     yield "picknet, one minute of data: the cost of starting", f"{start_up.wall_s:.2f} s"
     many = min(days, 10)
     small, large = pick(files[0], "--workers", "1"), pick(*files[:many], "--workers", "1")

@@ -4,7 +4,7 @@ import queue
 import threading
 import time
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, Literal, NamedTuple
 
 from picknet.errors import report_skip
 from picknet.io.miniseed import LONGEST_RECORD_BYTES, find_records
@@ -13,6 +13,7 @@ _READ_BYTES = 2**16
 _GATHER_S = 0.2
 _IDLE_S = 5.0
 _LARGEST_BATCH_BYTES = 48 * 2**20
+_OVERHEAD_BYTES = 128
 # Input faster than this is a file or a backlog, not live data.
 _BACKLOG_BYTES_PER_S = 2**18
 _LONGEST_PAUSE_IN_BACKLOG_S = 1.0
@@ -23,6 +24,9 @@ class Packet(NamedTuple):
     record: bytes
     position: tuple[str, int] | None = None
     """From a server: the station's name there, and the sequence number to resume after."""
+
+
+_Arrivals = queue.Queue[Packet | Exception | None]
 
 
 def read_packets(file: BinaryIO, origin: str) -> Iterator[Packet]:
@@ -43,21 +47,36 @@ def read_packets(file: BinaryIO, origin: str) -> Iterator[Packet]:
         report_skip(origin, f"the last {len(buffer)} bytes are not a whole miniSEED record")
 
 
-def in_batches(packets: Iterator[Packet]) -> Iterator[list[Packet]]:
+class Batch(NamedTuple):
+    packets: list[Packet]
+    """In order of time."""
+    positions: dict[str, int]
+    """Where a server may resume once these packets are safe."""
+
+
+def in_batches(packets: Iterator[Packet]) -> Iterator[Batch]:
     """What has arrived, within a fifth of a second; an empty batch marks a few seconds of silence.
 
-    A backlog comes as one large batch, so that a file written a channel at a time can be put in order of time.
+    A backlog comes in large batches, so that files written a channel at a time can be put in order of time.
     """
-    arrivals: queue.Queue[Packet | Exception | None] = queue.Queue(maxsize=4096)
+    arrivals: _Arrivals = queue.Queue(maxsize=256)
     threading.Thread(target=_forward, args=(packets, arrivals), daemon=True).start()
+    held: list[Packet] = []
+    positions: dict[str, int] = {}
     while True:
-        batch, is_last = _gather(arrivals)
+        outcome = _gather(arrivals, held, positions)
+        held.sort(key=lambda packet: packet.start_ns)
+        # The other channels of a full batch's later half may still be to come.
+        count = len(held) // 2 if outcome == "full" else len(held)
+        batch = Batch(held[:count], {} if outcome == "full" else dict(positions))
+        del held[:count]
         yield batch
-        if is_last:
+        batch.packets.clear()
+        if outcome == "ended":
             return
 
 
-def _forward(packets: Iterator[Packet], arrivals: "queue.Queue[Packet | Exception | None]") -> None:
+def _forward(packets: Iterator[Packet], arrivals: _Arrivals) -> None:
     try:
         for packet in packets:
             arrivals.put(packet)
@@ -66,10 +85,10 @@ def _forward(packets: Iterator[Packet], arrivals: "queue.Queue[Packet | Exceptio
         arrivals.put(error)
 
 
-def _gather(arrivals: "queue.Queue[Packet | Exception | None]") -> tuple[list[Packet], bool]:
-    batch: list[Packet] = []
-    size, timeout_s, began = 0, _IDLE_S, 0.0
-    while timeout_s > 0 and size < _LARGEST_BATCH_BYTES:
+def _gather(arrivals: _Arrivals, held: list[Packet], positions: dict[str, int]) -> Literal["paused", "full", "ended"]:
+    size = sum(len(packet.record) + _OVERHEAD_BYTES for packet in held)
+    timeout_s, began = _IDLE_S, 0.0
+    while timeout_s > 0:
         try:
             arrival = arrivals.get(timeout=timeout_s)
         except queue.Empty:
@@ -77,9 +96,12 @@ def _gather(arrivals: "queue.Queue[Packet | Exception | None]") -> tuple[list[Pa
         if isinstance(arrival, Exception):
             raise arrival
         if arrival is None:
-            return batch, True
+            return "ended"
+        held.append(arrival)
+        positions.update([arrival.position] if arrival.position else [])
+        size += len(arrival.record) + _OVERHEAD_BYTES
+        if size >= _LARGEST_BATCH_BYTES:
+            return "full"
         began = began or time.monotonic()
-        batch.append(arrival)
-        size += len(arrival.record)
         timeout_s = min(_LONGEST_PAUSE_IN_BACKLOG_S, began + _GATHER_S + size / _BACKLOG_BYTES_PER_S - time.monotonic())
-    return batch, False
+    return "paused"

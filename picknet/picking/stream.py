@@ -59,13 +59,10 @@ def _read(source: str | BinaryIO) -> Iterator[Packet]:
 
 
 def _steps(packets: Iterator[Packet], picker: StreamPicker, server: SeedLinkSource | None) -> Iterator[Step]:
-    for batch in in_batches(packets):
-        positions = dict(packet.position for packet in batch if packet.position)
-        batch.sort(key=lambda packet: packet.start_ns)
+    for batch, positions in in_batches(packets):
         for first in range(0, len(batch), _PACKETS_PER_STEP):
             records = b"".join(packet.record for packet in batch[first : first + _PACKETS_PER_STEP])
             yield Step(records, positions if first + _PACKETS_PER_STEP >= len(batch) else {}, [])
-        batch.clear()
         if _has_been_connected(server) and (stalled := picker.stalled(STALLED_AFTER_S)):
             yield Step(b"", {}, stalled)
     yield Step(b"", {}, None)

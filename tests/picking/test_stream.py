@@ -18,7 +18,7 @@ from picknet.picking.results import to_table
 from picknet.picking.stream import stream
 from picknet.picking.stream_picker import StreamPicker
 from picknet.picking.stream_state import StateFile, Step
-from tests.picking.records import assert_same_picks, miniseed, recording, split
+from tests.picking.records import START, assert_same_picks, miniseed, recording, split
 from tests.picking.seedlink_server import SeedLinkServer
 
 PROGRAM = [sys.executable, "-m", "picknet", "stream", "--model", "stalta"]
@@ -44,6 +44,14 @@ def test_a_file_on_stdin_written_a_channel_at_a_time(record):
     assert_same_picks(table(done.stdout.splitlines()), load_picker("stalta").pick(record))
 
 
+@pytest.mark.filterwarnings("error::picknet.errors.PicknetWarning")
+def test_a_backlog_of_files_larger_than_a_batch(toy, monkeypatch):
+    record = recording(range(40, 1200, 90), 1200)
+    files = [miniseed(record.slice(START + first_s, START + first_s + 199.99)) for first_s in range(0, 1200, 200)]
+    monkeypatch.setattr("picknet.io.packets._LARGEST_BATCH_BYTES", round(2.9 * len(files[0])))
+    assert_same_picks(collected(io.BytesIO(b"".join(files)), StreamPicker(toy)), toy.pick(record))
+
+
 def test_damage_in_a_pipe_costs_only_itself(toy, record):
     data = miniseed(record)
     with pytest.warns(SkippedInputWarning) as skips:
@@ -65,8 +73,8 @@ def test_a_station_that_falls_silent_has_its_last_picks_made(toy, monkeypatch):
     monkeypatch.setattr(stream_module, "in_batches", lambda packets: silent_after(list(packets)))
 
     def silent_after(packets):
-        yield packets
-        yield []
+        yield packets, {}
+        yield [], {}
         assert_same_picks(to_table(batches), toy.pick(record))
 
     stream(io.BytesIO(miniseed(record)), StreamPicker(toy), send=batches.extend)
