@@ -4,13 +4,22 @@ from typing import Annotated
 import typer
 
 from picknet.cli import location_options as shared
-from picknet.cli.picking_options import ModelOption, SelectOption, ThresholdOption, VerticalOption, parse_thresholds
+from picknet.cli.picking_options import (
+    EndOption,
+    ModelOption,
+    PathsArgument,
+    SelectOption,
+    StartOption,
+    ThresholdOption,
+    VerticalOption,
+    parse_thresholds,
+)
 from picknet.console import stderr
 from picknet.errors import require_extra
 
 
 def command(
-    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or SDS archives.")],
+    paths: PathsArgument,
     stations: shared.StationsOption,
     velocity: shared.VelocityOption,
     out: Annotated[Path, typer.Option(help="A new folder for picks.csv, events.csv, events.xml and map.png.")],
@@ -18,8 +27,8 @@ def command(
     model: ModelOption = None,
     threshold: ThresholdOption = None,
     select: SelectOption = None,
-    start: Annotated[str | None, typer.Option(help="Only picks from this UTC time on.")] = None,
-    end: Annotated[str | None, typer.Option(help="Only picks before this UTC time.")] = None,
+    start: StartOption = None,
+    end: EndOption = None,
     vertical: VerticalOption = None,
     method: Annotated[str, typer.Option(help="How to locate, as in `picknet locate`.")] = "robust",
     corrections: shared.CorrectionsOption = None,

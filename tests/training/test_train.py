@@ -1,12 +1,15 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 import torch
 
+from picknet import networks
 from picknet.cli.main import run as picknet
 from picknet.errors import PicknetError, UsageError
 from picknet.picking.models import load_picker
@@ -210,3 +213,13 @@ def test_a_damaged_or_newer_run_is_refused(unbroken, tmp_path, file, content, me
     (folder / file).write_text(content)
     with pytest.raises(PicknetError, match=f"{file}.*{message}"):
         export(folder, tmp_path / "picker.onnx")
+
+
+def test_the_manuals_new_model_needs_only_its_file_and_its_recipe(dataset, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
+    for language, file in (("python", "linear.py"), ("toml", "linear.toml")):
+        (tmp_path / file).write_text(re.findall(f"```{language}\n(.*?)```", page, re.DOTALL)[0])
+    monkeypatch.setattr(networks, "__path__", [*networks.__path__, str(tmp_path)])
+    run = train(dataset, "linear", tmp_path / "run", recipe=tmp_path / "linear.toml")
+    assert load_picker(run.folder).spec.kind == "linear"
+    assert run.record.results["dev_score"] > 0.3

@@ -1,7 +1,6 @@
 """Backpropagation for the perceptron, with optional magnitude pruning."""
 
 from pathlib import Path
-from typing import Any
 
 import torch
 from pydantic import Field
@@ -9,11 +8,11 @@ from pydantic import Field
 from picknet.networks.mlp import Mlp
 from picknet.training.learner import FitStage
 from picknet.training.pruning import PruningHistory, PruningSettings, prune
-from picknet.training.rules.window_gradient import GradientLearner, GradientSettings
+from picknet.training.rules.descent import Descent, DescentSettings
 from picknet.training.window_figures import draw_pruning, draw_weights
 
 
-class BackpropSettings(GradientSettings):
+class BackpropSettings(DescentSettings):
     rate: float = Field(default=0.7, gt=0)
     momentum: float = Field(default=0.7, ge=0, lt=1)
     l1_penalty: float = Field(default=0.0, ge=0)
@@ -21,7 +20,7 @@ class BackpropSettings(GradientSettings):
     pruning: PruningSettings | None = None
 
 
-class Backprop(GradientLearner):
+class Backprop(Descent):
     settings_type = BackpropSettings
     network_type = Mlp
     settings: BackpropSettings
@@ -30,9 +29,6 @@ class Backprop(GradientLearner):
 
     def initialise(self) -> None:
         self.network.randomise(self.weight_generator())
-
-    def parameter_groups(self) -> list[dict[str, Any]]:
-        return [{"params": list(self.network.parameters()), "lr": self.settings.rate}]
 
     @torch.no_grad()
     def on_before_optimizer_step(self, _: torch.optim.Optimizer) -> None:

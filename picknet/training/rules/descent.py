@@ -1,0 +1,24 @@
+"""Plain gradient descent on every parameter: the rule for any window network that ends in a logit."""
+
+from typing import Any
+
+from pydantic import PositiveFloat
+
+from picknet.networks.window_network import LogitNetwork
+from picknet.training.rules.window_gradient import GradientLearner, GradientSettings
+
+
+class DescentSettings(GradientSettings):
+    rate: PositiveFloat = 0.01
+
+
+class Descent(GradientLearner):
+    settings_type = DescentSettings
+    network_type = LogitNetwork
+    settings: DescentSettings
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        return [{"params": list(self.network.parameters()), "lr": self.settings.rate}]
+
+
+LEARNER = Descent
