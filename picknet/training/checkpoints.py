@@ -57,7 +57,9 @@ def read_state(path: Path) -> Any:
 
     def decode(value: dict[str, Any]) -> Any:
         ((kind, content),) = value.items()
-        return {"tensor": tensors.__getitem__, "dict": dict, "tuple": tuple}[kind](content)
+        if kind == "tensor":
+            return tensors[content]
+        return dict(content) if kind == "dict" else tuple(content)
 
     try:
         return json.loads(metadata["structure"], object_hook=decode)

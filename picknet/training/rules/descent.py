@@ -1,6 +1,6 @@
 """Plain gradient descent on every parameter: the rule for any window network that ends in a logit."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import PositiveFloat
 
@@ -14,7 +14,7 @@ class DescentSettings(GradientSettings):
 
 class Descent(GradientLearner):
     settings_type = DescentSettings
-    network_type = LogitNetwork
+    network_type: ClassVar[type[LogitNetwork]] = LogitNetwork
     settings: DescentSettings
 
     def parameter_groups(self) -> list[dict[str, Any]]:
