@@ -10,9 +10,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
 from picknet.errors import UsageError, warn
-from picknet.evaluation.matching import PHASES, count_reaching, f1, hit_probabilities, match_picks
+from picknet.evaluation.matching import PHASES, count_reaching, f1, hit_probabilities, match_picks, ratio
 from picknet.evaluation.reference import Datasets, Reference, build_reference
-from picknet.evaluation.scan import at_thresholds, family_thresholds, in_noise, lowered, scan_records
+from picknet.evaluation.scan import at_thresholds, family_thresholds, in_noise, lowered, reaching, scan_records
 from picknet.picking.picker import Picker
 
 LOWEST_THRESHOLD = 0.02
@@ -21,6 +21,7 @@ _STEP = 0.02
 CANDIDATES = np.round(expit(np.arange(logit(LOWEST_THRESHOLD), logit(0.9999), _STEP)), 6)
 _WIDEST_SMOOTHING = 0.3
 _TIE = 1e-4
+_BURST_CAPS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,14 @@ def thresholds_on(dev: Reference, picker: Picker, max_false_picks_per_hour: floa
     if max_false_picks_per_hour is not None and dev.noise.empty:
         warn(f"{picker.spec.name}: dev has no noise, so the cap on false picks cannot be applied")
     picks = scan_records(lowered(picker, LOWEST_THRESHOLD), dev)
-    sweeps = {phase: sweep_phase(picks, dev, phase) for phase in own}
+    sweeps = {phase: sweep_phase(picks, dev, phase, max_false_picks_per_hour) for phase in own}
     for phase in sorted(own.keys() - kept.keys()):
         if not sweeps[phase].score.any():
             kept[phase] = own[phase]
             warn(f"{picker.spec.name}: no {phase} pick on dev is correct, so its threshold stays at {own[phase]:g}")
     chosen = best_thresholds(sweeps, kept, max_false_picks_per_hour)
-    _warn_of_shortfalls(picker.spec.name, sweeps, chosen, max_false_picks_per_hour)
+    rate = ratio(len(in_noise(reaching(picks, chosen), dev)), dev.noise["hours"].sum())
+    _warn_of_shortfalls(picker.spec.name, sweeps, chosen, max_false_picks_per_hour, float(rate))
     return dict(at_thresholds(picker, chosen).spec.thresholds)
 
 
@@ -65,7 +67,7 @@ def check_cap(max_false_picks_per_hour: float | None) -> None:
         raise UsageError(f"the cap on false picks per hour must be 0 or more, not {max_false_picks_per_hour}")
 
 
-def sweep_phase(picks: pd.DataFrame, reference: Reference, phase: str) -> Sweep:
+def sweep_phase(picks: pd.DataFrame, reference: Reference, phase: str, cap: float | None = None) -> Sweep:
     picks = picks[picks["phase"] == phase]
     pairs = match_picks(reference.labels, picks)
     sources = reference.labels["source"].to_numpy()
@@ -76,8 +78,19 @@ def sweep_phase(picks: pd.DataFrame, reference: Reference, phase: str) -> Sweep:
         label_count = np.sum((sources == cell.source) & (reference.labels["phase"] == phase))
         hits = count_reaching(hit_probabilities(own, cell.tolerance_s), CANDIDATES)
         score += cell.weight * f1(hits, label_count, count_reaching(own["probability"], CANDIDATES))
-    false_picks = count_reaching(in_noise(picks, reference)["probability"], CANDIDATES)
+    false_picks = count_reaching(_without_bursts(in_noise(picks, reference), reference, cap)["probability"], CANDIDATES)
     return Sweep(_smooth(score, pairs["probability"].to_numpy()), false_picks / (reference.noise["hours"].sum() or 1))
+
+
+def _without_bursts(false_picks: pd.DataFrame, reference: Reference, cap: float | None) -> pd.DataFrame:
+    """Keep each record's most probable picks, up to a few times the cap.
+
+    Otherwise one record of calibration pulses, or of a swarm, would push the threshold above most real arrivals.
+    """
+    if cap is None:
+        return false_picks
+    allowed = (_BURST_CAPS * cap * false_picks["record"].map(reference.noise["hours"])).clip(lower=1)
+    return false_picks[false_picks.groupby("record")["probability"].rank("first", ascending=False) <= allowed]
 
 
 def _smooth(score: NDArray[np.float64], probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -111,15 +124,22 @@ def best_thresholds(sweeps: Mapping[str, Sweep], kept: Mapping[str, float], cap:
 
 def best_score(picks: pd.DataFrame, reference: Reference, cap: float | None) -> float:
     """The smoothed score of low-threshold `picks` at their best thresholds."""
-    sweeps = {phase: sweep_phase(picks, reference, phase) for phase in PHASES}
+    sweeps = {phase: sweep_phase(picks, reference, phase, cap) for phase in PHASES}
     chosen = best_thresholds(sweeps, {}, cap)
     return float(sum(sweeps[phase].score[_index_of(value)] for phase, value in chosen.items()))
 
 
-def _warn_of_shortfalls(name: str, sweeps: Mapping[str, Sweep], chosen: Mapping[str, float], cap: float | None) -> None:
-    rate = sum(sweeps[phase].false_picks_per_hour[_index_of(value)] for phase, value in chosen.items())
-    if cap is not None and rate > cap:
+def _warn_of_shortfalls(
+    name: str, sweeps: Mapping[str, Sweep], chosen: Mapping[str, float], cap: float | None, rate: float
+) -> None:
+    counted = sum(sweeps[phase].false_picks_per_hour[_index_of(value)] for phase, value in chosen.items())
+    if cap is not None and counted > cap:
         warn(f"{name}: no threshold keeps false picks on dev to {cap:g} per station-hour; the fewest is {rate:.1f}")
+    elif cap is not None and rate > cap:
+        warn(
+            f"{name}: dev has {rate:.1f} false picks per station-hour, over the cap of {cap:g}; the excess comes in "
+            "bursts from single noise records, which are not allowed to set the thresholds"
+        )
     for phase, value in chosen.items():
         if sweeps[phase].score.any() and sweeps[phase].score[_index_of(value)] < _TIE:
             warn(f"{name}: the cap on false picks leaves no correct {phase} pick on dev; raise the cap")

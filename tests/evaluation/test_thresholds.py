@@ -52,6 +52,18 @@ def test_the_cap_is_shared_and_spent_where_it_buys_most(tmp_path):
     assert outcomes == {None: (True, True, 20), 10.1: (False, True, 10), 0: (False, False, 0)}
 
 
+def test_one_record_of_pulses_does_not_set_the_threshold_but_many_do(tmp_path):
+    pulses = [("P", 5 + 4 * n, 0.9) for n in range(12)]
+    quiet = [spiked(event=50 + n, split="dev", duration_s=360) for n in range(9)]
+    events = [[("P", 10, 0.6)], [("P", 10, 0.99)]]
+    with pytest.warns(PicknetWarning, match=r"12\.0 false picks per station-hour, over the cap of 4"):
+        dataset = dev_set(tmp_path / "a", events, pulses, more=quiet)
+        assert choose_thresholds(EchoPicker(("P",)), dataset, max_false_picks_per_hour=4)["P"] < 0.6
+    spread = [spiked(picks=pulses[:1], event=50 + n, split="dev", duration_s=360) for n in range(9)]
+    dataset = dev_set(tmp_path / "b", events, more=spread)
+    assert choose_thresholds(EchoPicker(("P",)), dataset, max_false_picks_per_hour=4)["P"] > 0.9
+
+
 def test_the_sweep_agrees_with_picking_at_each_threshold(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     events = [[("P", at_s, rng.random()) for at_s in (8, rng.uniform(9.6, 10.4), 14)] for _ in range(5)]
