@@ -3,7 +3,7 @@
 Usage: python scripts/compare_unet.py DATA OUT [VARIANT...]
 
 DATA is what build_corpus.py wrote; only its train/ is read. Each variant is a short run kept in OUT, and one row of a
-Markdown table. The left-out sources are scored on their train splits, with three components and with the vertical alone.
+Markdown table. The left-out sources are scored on their train splits, with three components and with one.
 """
 
 import argparse
