@@ -11,8 +11,9 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from picknet.picking.models import MODEL_FILE
 from picknet.training.finish import summary
-from picknet.training.run_folder import MODEL_FILE, WEIGHTS_FILE, Run
+from picknet.training.run_folder import WEIGHTS_FILE, Run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[1] / "models"

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from picknet.errors import PicknetError
+from picknet.errors import PicknetError, warn
 from picknet.picking.engine import reach_ns
 from picknet.picking.onnx_picker import OnnxPicker
 from picknet.picking.picker import Picker
@@ -27,21 +27,30 @@ def load_picker(model: Model = None) -> Picker:
     """
     if isinstance(model, Picker):
         return model
-    if model is None or model == "default":
-        model = DEFAULT_MODEL
+    if model is None:
+        return OnnxPicker(shipped_folder("models") / DEFAULT_MODEL / MODEL_FILE)
     if isinstance(model, str) and model in PRESETS:
         from picknet.picking.stalta import StaLtaPicker
 
         return StaLtaPicker(PRESETS[model], name=model)
-    if model in shipped_names():
-        return OnnxPicker(shipped_folder("models") / model / MODEL_FILE)
-    path = Path(model)
+    path = model_path(model)
     if not path.exists():
         names = ", ".join([*shipped_names(), *PRESETS])
         raise PicknetError(f"{model}: no such model; give a run folder, an ONNX file or one of {names}")
     if path.is_dir() and not (path / MODEL_FILE).exists():
         raise PicknetError(f"{path}: holds no {MODEL_FILE}; if its training was stopped, finish it with --resume")
     return OnnxPicker(path / MODEL_FILE if path.is_dir() else path)
+
+
+def model_path(model: str | Path) -> Path:
+    """The folder of a shipped model if `model` is its name, and otherwise `model` as a path."""
+    name = DEFAULT_MODEL if model == "default" else model
+    if name not in shipped_names():
+        return Path(model)
+    shipped = shipped_folder("models") / name
+    if (Path(model) / MODEL_FILE).exists() and Path(model).resolve() != shipped.resolve():
+        warn(f"{model}: the shipped model is used, not the run folder of that name; for the run, write ./{model}")
+    return shipped
 
 
 def shipped_names() -> list[str]:

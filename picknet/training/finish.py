@@ -10,14 +10,14 @@ from picknet.dataset.store import Dataset
 from picknet.evaluation.overlap import event_fingerprints
 from picknet.evaluation.score import score_picker
 from picknet.evaluation.thresholds import choose_thresholds
-from picknet.picking.models import load_picker
+from picknet.picking.models import MODEL_FILE, load_picker
 from picknet.picking.picker import Picker
 from picknet.picking.spec import PickerSpec, TrainingData
 from picknet.training.calibration import uncertainty_scales
 from picknet.training.checkpoints import write_tensors
 from picknet.training.export import write_onnx
 from picknet.training.learner import Learner
-from picknet.training.run_folder import MODEL_FILE, WEIGHTS_FILE, Run
+from picknet.training.run_folder import WEIGHTS_FILE, Run
 from picknet.training.stages import CHECKPOINT_FOLDER
 
 

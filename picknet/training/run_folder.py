@@ -16,15 +16,15 @@ from picknet.dataset.store import Dataset
 from picknet.errors import PicknetError
 from picknet.io.atomic import write_text
 from picknet.networks.base import Network
+from picknet.picking.models import model_path
 from picknet.picking.spec import PickerSpec
-from picknet.resources import shipped_folder
 from picknet.settings import Settings, read_toml
 from picknet.training.checkpoints import read_tensors
 from picknet.training.recipe import Recipe
 from picknet.training.registry import build_network
 
 FORMAT_VERSION = 1
-RECORD_FILE, RECIPE_FILE, WEIGHTS_FILE, MODEL_FILE = "run.json", "recipe.toml", "weights.safetensors", "model.onnx"
+RECORD_FILE, RECIPE_FILE, WEIGHTS_FILE = "run.json", "recipe.toml", "weights.safetensors"
 
 
 class DataRecord(Settings):
@@ -94,8 +94,11 @@ def library_versions() -> dict[str, str]:
 
 def open_run(run: str | Path) -> Run:
     """A run folder, or a shipped model by its name."""
-    folder = _find_folder(run)
+    folder = model_path(run)
     path = folder / RECORD_FILE
+    if not path.is_file():
+        hint = "; an ONNX file does not hold its weights in a trainable form" if folder.suffix == ".onnx" else ""
+        raise PicknetError(f"{run}: neither a run folder, which holds {RECORD_FILE}, nor a shipped model{hint}")
     try:
         values = json.loads(path.read_bytes())
         newer = values["format_version"] > FORMAT_VERSION
@@ -105,14 +108,3 @@ def open_run(run: str | Path) -> Run:
         raise PicknetError(f"{path}: has format version {values['format_version']}; upgrade picknet to open it")
     recipe = Recipe.parse(read_toml(folder / RECIPE_FILE), folder / RECIPE_FILE)
     return Run(folder, recipe, RunRecord.parse(values, path))
-
-
-def _find_folder(run: str | Path) -> Path:
-    shipped = shipped_folder("models") / ("unet" if str(run) == "default" else Path(run).name)
-    for folder in (Path(run), shipped if str(run) == Path(run).name else None):
-        if folder and (folder / RECORD_FILE).is_file():
-            return folder
-    raise PicknetError(
-        f"{run}: neither a run folder (it holds no {RECORD_FILE}) nor a shipped model. "
-        "An ONNX file will not do here, since it does not hold the weights in a trainable form"
-    )

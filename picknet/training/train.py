@@ -123,7 +123,7 @@ def _working_folder(out: Path) -> Path:
 
 def _run_to_resume(out: Path) -> Run | None:
     if (_working_folder(out) / RECORD_FILE).exists():
-        return open_run(_working_folder(out).absolute())
+        return open_run(_working_folder(out))
     warn(f"{out}: holds no run to resume, so training starts from the beginning")
     return None
 

@@ -11,7 +11,7 @@ import torch
 
 from picknet import networks
 from picknet.cli.main import run as picknet
-from picknet.errors import PicknetError, UsageError
+from picknet.errors import PicknetError, PicknetWarning, UsageError
 from picknet.picking.models import load_picker
 from picknet.training import stages
 from picknet.training.checkpoints import read_tensors
@@ -223,3 +223,12 @@ def test_the_manuals_new_model_needs_only_its_file_and_its_recipe(dataset, tmp_p
     run = train(dataset, "linear", tmp_path / "run", recipe=tmp_path / "linear.toml")
     assert load_picker(run.folder).spec.kind == "linear"
     assert run.record.results["dev_score"] > 0.3
+
+
+def test_a_run_named_like_a_shipped_model_is_never_passed_over_in_silence(unbroken, tmp_path, monkeypatch):
+    shutil.copytree(unbroken["mlp"].folder, tmp_path / "unet")
+    monkeypatch.chdir(tmp_path)
+    for open_model in (load_picker, open_run):
+        with pytest.warns(PicknetWarning, match=r"write \./unet"):
+            assert open_model("unet").spec.kind == "unet"
+        assert open_model("./unet").spec.kind == "mlp"
