@@ -57,9 +57,11 @@ def finish_run(run: Run, learner: Learner, name: str, start: Run | None) -> Run:
 
 
 def _tuned(model: Path, run: Run, datasets: Sequence[Dataset]) -> Picker:
-    picker = load_picker(model)
-    cap = run.recipe.picking.max_false_picks_per_hour
-    return picker.with_thresholds(choose_thresholds(picker, datasets, max_false_picks_per_hour=cap))
+    picker, settings = load_picker(model), run.recipe.picking
+    if set(picker.spec.phases) - set(settings.thresholds):
+        cap = settings.max_false_picks_per_hour
+        picker = picker.with_thresholds(choose_thresholds(picker, datasets, max_false_picks_per_hour=cap))
+    return picker.with_thresholds(settings.thresholds)
 
 
 def _training_data(datasets: Sequence[Dataset], start: Run | None) -> TrainingData:

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
@@ -23,6 +23,8 @@ class Stopping(Settings):
 class Picking(Settings):
     separation_s: PositiveFloat = 1.0
     max_false_picks_per_hour: float | None = Field(default=None, ge=0)
+    thresholds: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
+    """For these phases, used instead of the threshold that scores best on dev."""
 
 
 class Recipe(Settings):

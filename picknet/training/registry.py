@@ -36,7 +36,10 @@ def _find(package: ModuleType, attribute: str, name: object, what: str) -> Any:
 
 def build_network(recipe: Recipe, origin: object) -> Network:
     kind = _find(networks, "NETWORK", recipe.model, f"{origin}: model")
-    return kind(kind.settings_type.parse(recipe.network, f"{origin} [network]"))
+    network = kind(kind.settings_type.parse(recipe.network, f"{origin} [network]"))
+    if unknown := set(recipe.picking.thresholds) - set(network.layout.phases):
+        raise PicknetError(f"{origin}: picking.thresholds names {min(unknown)}, which this model does not pick")
+    return network
 
 
 def build_learner(recipe: Recipe, network: Network, datasets: Sequence[Dataset], origin: object) -> Learner:

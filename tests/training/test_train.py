@@ -144,6 +144,7 @@ def test_force_spares_a_folder_that_is_no_run(dataset, tmp_path):
         ("network.hiden_units=3", "hiden_units: unknown key"),
         ("learning.rule=magic", "must be one of"),
         ("trainer.max_epoch=3", "max_epoch"),
+        ("picking.thresholds.S=0.5", "names S, which this model does not pick"),
         ("stoping.patience=3", "stoping: unknown key"),
     ],
 )
@@ -160,8 +161,9 @@ def test_contradictions_are_wrong_usage(unbroken, dataset, tmp_path):
 
 
 def test_a_recipe_may_hold_only_changes(dataset, tmp_path):
-    (tmp_path / "small.toml").write_text("[network]\nhidden_units = 3\n")
-    assert quick(dataset, "mlp", tmp_path / "run", recipe=tmp_path / "small.toml").spec.parameters == 3 * 122 + 1
+    (tmp_path / "small.toml").write_text("[network]\nhidden_units = 3\n[picking.thresholds]\nP = 0.25\n")
+    spec = quick(dataset, "mlp", tmp_path / "run", recipe=tmp_path / "small.toml").spec
+    assert (spec.parameters, spec.thresholds) == (3 * 122 + 1, {"P": 0.25})
 
 
 def test_fine_tuning_the_default_gives_a_verdict(dataset, tmp_path, capsys):
