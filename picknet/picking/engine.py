@@ -14,7 +14,7 @@ import numpy as np
 
 from picknet.errors import report_skip, warn
 from picknet.io.waveforms import join_adjacent
-from picknet.picking.grid import Grid, GriddedInstrument
+from picknet.picking.grid import Grid, GriddedInstrument, GriddedRun, run_at
 from picknet.picking.peaks import find_peaks
 from picknet.picking.results import Pick
 from picknet.picking.spec import PickerSpec
@@ -161,22 +161,22 @@ class StationScan:
             probabilities, threshold = curves["probability"][row], self._spec.thresholds[phase]
             timing = curves.get("timing", curves["probability"])[row]
             peaks, summits = find_peaks(timing, probabilities >= threshold - 10**-_DECIMALS, _peak_reach(self._spec))
-            for peak, summit in zip(peaks.tolist(), summits.tolist(), strict=True):
-                index, probability = origin + peak * step, round(float(probabilities[peak]), _DECIMALS)
-                if first <= index < stop and probability >= threshold and self._may_pick(instrument, index):
-                    uncertainty_s = float(curves["uncertainty_s"][row, peak]) if "uncertainty_s" in curves else nan
-                    yield _pick(instrument, phase, index, summit * step, probability, uncertainty_s)
+            uncertainties_s = curves["uncertainty_s"][row, peaks] if "uncertainty_s" in curves else peaks * nan
+            columns = (origin + peaks * step, summits * step, probabilities[peaks], uncertainties_s)
+            for index, fraction, unrounded, uncertainty_s in zip(*(column.tolist() for column in columns), strict=True):
+                probability = round(unrounded, _DECIMALS)
+                if first <= index < stop and probability >= threshold and (run := self._run(instrument, phase, index)):
+                    network, station, location, channel = run.run.piece.codes
+                    time_ns = round(run.true_time_ns(index, fraction), -3)
+                    rounded_s = round(uncertainty_s, _DECIMALS)
+                    yield Pick(time_ns, network, station, phase, location, channel, probability, rounded_s)
 
-    def _may_pick(self, instrument: GriddedInstrument, index: int) -> bool:
-        return not instrument.is_near_edge(index) and self._preferred_at(index) is instrument
-
-
-def _pick(
-    instrument: GriddedInstrument, phase: str, index: int, fraction: float, probability: float, uncertainty_s: float
-) -> Pick:
-    runs = instrument.runs_at(index)
-    # An S is credited to a horizontal where there is one, as analysts do.
-    run = next(filter(None, [*runs[1:], runs[0]] if phase.startswith("S") else runs))
-    network, station, location, channel = run.run.piece.codes
-    time_ns = round(run.true_time_ns(index, fraction), -3)
-    return Pick(time_ns, network, station, phase, location, channel, probability, round(uncertainty_s, _DECIMALS))
+    def _run(self, instrument: GriddedInstrument, phase: str, index: int) -> GriddedRun | None:
+        """The recording that a pick is credited to, or None if no pick may be made there."""
+        has_rivals = len(self._instruments) > 1
+        if instrument.is_near_edge(index) or (has_rivals and self._preferred_at(index) is not instrument):
+            return None
+        vertical, *horizontals = instrument.components
+        # An S is credited to a horizontal where there is one, as analysts do.
+        in_order = [*horizontals, vertical] if phase.startswith("S") else instrument.components
+        return next(filter(None, (run_at(runs, index) for runs in in_order)), None)

@@ -20,6 +20,7 @@ NO_PICKS_AFTER_EDGE_S = 0.5
 # Not one half: recorders often start exactly between two grid points, and rounding noise would then choose the side.
 _ROUND_UP_FROM = 0.5137
 _FIRST, _STOP = attrgetter("first"), attrgetter("stop")
+_FIRST, _STOP = attrgetter("first"), attrgetter("stop")
 
 
 class Grid:
@@ -111,6 +112,11 @@ class GriddedInstrument:
         if empty.any():
             np.copyto(waveform, np.nan, where=empty)
         return waveform
+
+
+def run_at(runs: list[GriddedRun], index: int) -> GriddedRun | None:
+    position = bisect_right(runs, index, key=_STOP)
+    return runs[position] if position < len(runs) and runs[position].first <= index else None
 
 
 def _overlapping(runs: list[GriddedRun], first: int, stop: int) -> list[GriddedRun]:

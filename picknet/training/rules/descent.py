@@ -14,7 +14,7 @@ class DescentSettings(GradientSettings):
 
 class Descent(GradientLearner):
     settings_type = DescentSettings
-    network_type: ClassVar[type[LogitNetwork]] = LogitNetwork
+    network_type: ClassVar[type] = LogitNetwork
     settings: DescentSettings
 
     def parameter_groups(self) -> list[dict[str, Any]]:

@@ -29,7 +29,7 @@ class WindowRuleSettings(Settings):
 
 
 class WindowLearner(Learner):
-    network_type: ClassVar[type[WindowNetwork]]
+    network_type: ClassVar[type]
     settings: WindowRuleSettings
     network: WindowNetwork
     stage_number = 0
