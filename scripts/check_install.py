@@ -58,7 +58,8 @@ def check_base(folder: Path, source: str, with_tests: bool) -> None:
         sys.exit(f"the streamed picks {times} are not those of `picknet pick`")
     if with_tests:
         # A copy, so that the tests import the installed package and not the checkout.
-        shutil.copytree(ROOT / "tests", folder / "tests")
+        for name in ("tests", "docs"):
+            shutil.copytree(ROOT / name, folder / name)
         shutil.copy(ROOT / "pyproject.toml", folder)
         report = run(programs / "pytest", "-q", "-n", "auto", *(f"tests/{name}" for name in BASE_TESTS), cwd=folder)
         print("base install on NumPy 2:", report.splitlines()[-1])
