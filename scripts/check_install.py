@@ -76,7 +76,9 @@ def main() -> None:
     full = parser.parse_args().full
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        wheel, repository = build_wheel(folder).as_uri(), f"git+{ROOT.as_uri()}"
+        wheel = build_wheel(folder).as_uri()
+        # Older pips refuse a git URL with an empty host.
+        repository = "git+" + ROOT.as_uri().replace("file://", "file://localhost", 1)
         check_base(folder / "wheel-base", wheel, with_tests=True)
         if full:
             check_base(folder / "git-base", repository, with_tests=False)
