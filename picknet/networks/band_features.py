@@ -27,7 +27,7 @@ class Features(NamedTuple):
     waveform: Tensor
     """The input with zeros where it had no data."""
     gain: Tensor
-    """Reciprocal of the running RMS, at the fine level."""
+    """Reciprocal of the running RMS, at the middle level."""
     rise: Tensor
     """Log of each band's energy over its own recent background, at the fine level."""
     share: Tensor
@@ -51,6 +51,11 @@ def gammatone_bank() -> np.ndarray:
 
 def upsample(values: Tensor, factor: int = STEP) -> Tensor:
     return functional.interpolate(values, scale_factor=(1.0, float(factor)), mode="nearest")
+
+
+def spread(values: Tensor, channels: int) -> Tensor:
+    """The sum of the channels, repeated. As a convolution, it leaves ONNX Runtime in its fast memory layout."""
+    return functional.conv2d(values, torch.ones(channels, int(values.shape[1]), 1, 1).to(values))
 
 
 def _coarsen(values: Tensor) -> Tensor:
@@ -83,12 +88,12 @@ class BandFeatures(nn.Module):
         middle = _coarsen(fine)
         coarse = _coarsen(middle)
         present = (coarse > _TINY).to(coarse.dtype)
-        total = middle.sum(dim=1, keepdim=True) + _TINY
+        total = spread(middle, 1) + _TINY
         gain = torch.rsqrt(_running_sum(total, self.level_window, LEVEL_REACH_STEPS) / BAND_CHANNELS)
         # The floors keep the logs finite, and hide bands that hold only rounding noise.
         rise = torch.log(fine * upsample(self._inverse_background(coarse, present), STEP * STEP) + 0.05)
         share = torch.log(middle / total + 1e-5)
-        return Features(waveform, upsample(gain), rise, share, present.amax(dim=1, keepdim=True))
+        return Features(waveform, gain, rise, share, spread(present, 1).clamp(max=1.0))
 
     def _band_energy(self, waveform: Tensor) -> Tensor:
         padded = (functional.pad(part, (FILTER_TAPS - FINE_STEP, 0)) for part in waveform.split(1, dim=1))
@@ -101,4 +106,6 @@ class BandFeatures(nn.Module):
         """A geometric mean, which one strong earthquake barely lifts, over the times that have data."""
         log_sum = _running_sum(torch.log(energy + _TINY) * present, self.background_window, BACKGROUND_BEFORE_STEPS)
         count = _running_sum(present, self.background_window, BACKGROUND_BEFORE_STEPS)
-        return torch.exp(-log_sum / count.clamp(min=1.0)) * present
+        inverse = torch.exp(-log_sum / count.clamp(min=1.0)) * present
+        # This changes no value, but ONNX Runtime upsamples a convolution's output ten times as fast.
+        return functional.conv2d(inverse, self.background_window[..., :1], groups=BAND_CHANNELS)

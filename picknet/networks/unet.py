@@ -3,13 +3,15 @@
 Tensors inside are images one row high, because ONNX Runtime's fastest fused kernels exist only for 2-D convolutions.
 """
 
+from typing import Literal
+
 import torch
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
 from picknet.networks import band_features
-from picknet.networks.band_features import BAND_CHANNELS, FINE_STEP, STEP, BandFeatures, upsample
+from picknet.networks.band_features import BAND_CHANNELS, FINE_STEP, STEP, BandFeatures, Features, spread, upsample
 from picknet.networks.base import Network
 from picknet.picking.spec import ScanLayout
 from picknet.settings import Settings
@@ -25,7 +27,6 @@ LOG_ERROR = slice(4, 6)
 STAGE = slice(6, 8)
 """Logits of lying between P and S, and in the S coda. Only learnt, to make the network use its long context."""
 
-_RAW_CHANNELS = 16
 _RAW_TAPS = 2 * FINE_STEP
 _COARSE_STEP = FINE_STEP * STEP * STEP
 
@@ -39,6 +40,9 @@ class UNetSettings(Settings):
     """One block each at the coarsest level. A negative one looks only back, so it adds no delay to a stream."""
     middle_blocks: tuple[PositiveInt, PositiveInt] = (2, 2)
     """Blocks at 1/32 of the rate, on the way down and on the way up."""
+    waveform_filters: NonNegativeInt = 16
+    """Learnt filters on the samples themselves, beside the fixed bands."""
+    head_taps: Literal[1, 3, 5] = 5
 
 
 def _conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
@@ -50,16 +54,26 @@ def _down(inputs: int, outputs: int) -> nn.Conv2d:
 
 
 class _Residual(nn.Module):
+    """relu(conv(x) + x), with the addition folded into the kernel, where it costs nothing."""
+
+    identity: Tensor
+
     def __init__(self, width: int, dilation: int = 1) -> None:
         super().__init__()
         self.looks_back = dilation < 0
         self.reach = abs(dilation)
         padding = 0 if self.looks_back else self.reach
         self.conv = nn.Conv2d(width, width, (1, 3), dilation=(1, self.reach), padding=(0, padding))
+        identity = torch.zeros_like(self.conv.weight)
+        identity[:, :, 0, 2 if self.looks_back else 1] = torch.eye(width)
+        self.register_buffer("identity", identity, persistent=False)
 
     def forward(self, values: Tensor) -> Tensor:
         padded = functional.pad(values, (2 * self.reach, 0)) if self.looks_back else values
-        return torch.relu(self.conv(padded) + values)
+        conv = self.conv
+        return torch.relu(
+            functional.conv2d(padded, conv.weight + self.identity, conv.bias, 1, conv.padding, conv.dilation)
+        )
 
 
 class UNet(Network):
@@ -70,8 +84,9 @@ class UNet(Network):
         self.settings = settings
         fine, middle, coarse = settings.widths
         self.features = BandFeatures()
-        self.raw = nn.Conv2d(3, _RAW_CHANNELS, (1, _RAW_TAPS), (1, FINE_STEP), (0, FINE_STEP // 2), bias=False)
-        self.fine_in = _conv(_RAW_CHANNELS + BAND_CHANNELS, fine, 3)
+        if filters := settings.waveform_filters:
+            self.raw = nn.Conv2d(3, filters, (1, _RAW_TAPS), (1, FINE_STEP), (0, FINE_STEP // 2), bias=False)
+        self.fine_in = _conv(filters + BAND_CHANNELS, fine, 3)
         self.to_middle = _down(fine, middle)
         self.share_in = _conv(BAND_CHANNELS, middle)
         self.middle_in = nn.Sequential(*(_Residual(middle) for _ in range(settings.middle_blocks[0])))
@@ -81,7 +96,7 @@ class UNet(Network):
         self.middle_out = nn.Sequential(*(_Residual(middle, 1 + i % 2) for i in range(settings.middle_blocks[1])))
         self.from_middle = _conv(middle, fine)
         self.fine_out = _Residual(fine)
-        self.head = _conv(fine, STAGE.stop, 5)
+        self.head = _conv(fine, STAGE.stop, settings.head_taps)
         # Arrivals are rare, and starting from that spares the first steps a huge gradient.
         self.head.bias.data = torch.tensor([-5.0, -5.0, -4.0, -4.0, -2.3, -2.3, -2.0, -2.0])
 
@@ -108,17 +123,23 @@ class UNet(Network):
     def forward(self, waveform: Tensor) -> Tensor:
         """(batch, 3, samples) to (batch, output channels, samples / 8)."""
         features = self.features(waveform)
-        raw = torch.relu(self.raw(features.waveform)) * features.gain
-        fine = torch.relu(self.fine_in(self._laid_out(torch.cat([raw, features.rise], dim=1))))
+        fine = torch.relu(self.fine_in(self._laid_out(self._fine_input(features))))
         middle = self.to_middle(fine) + self.share_in(self._laid_out(features.share * 0.3 + 1.5))
         middle = self.middle_in(torch.relu(middle))
         coarse = torch.relu(self.to_coarse(middle))
+        has_data = self._laid_out(spread(features.has_data, self.settings.widths[2]))
         for block in self.context:
             # Silencing gaps makes them the same as the zero padding at the ends of a training window.
-            coarse = block(coarse * features.has_data)
+            coarse = block(coarse * has_data)
         middle = self.middle_out(upsample(self.from_coarse(coarse)) + middle)
         fine = self.fine_out(upsample(self.from_middle(middle)) + fine)
         return self.head(fine).flatten(2)
+
+    def _fine_input(self, features: Features) -> Tensor:
+        if not self.settings.waveform_filters:
+            return features.rise
+        gain = upsample(spread(features.gain, self.settings.waveform_filters))
+        return torch.cat([torch.relu(self.raw(features.waveform)) * gain, features.rise], dim=1)
 
     def _laid_out(self, values: Tensor) -> Tensor:
         return values.contiguous(memory_format=torch.channels_last) if self.training else values

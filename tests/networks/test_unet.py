@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 import torch
 from scipy import signal
+from torch.nn import functional
 
 from picknet.networks.band_features import FILTER_TAPS, FINE_STEP, BandFeatures, gammatone_bank
-from picknet.networks.unet import UNet, UNetSettings
+from picknet.networks.unet import UNet, UNetSettings, _Residual
+
+SHIPPED = {"widths": (16, 32, 64), "waveform_filters": 0, "head_taps": 3}
 
 
 def untrained(**settings):
@@ -33,10 +36,24 @@ def test_bands_rise_in_frequency_and_pass_no_offset():
     assert response[:, 0].max() < 1e-5
 
 
+@pytest.mark.parametrize("dilation", [1, 4, -2])
+def test_a_folded_residual_equals_the_plain_sum(dilation):
+    block, values = _Residual(8, dilation), noise(320).reshape(1, 8, 1, -1)
+    padded = functional.pad(values, (max(-2 * dilation, 0), 0))
+    torch.testing.assert_close(block(values), torch.relu(block.conv(padded) + values))
+
+
+@pytest.mark.parametrize("settings", [{}, SHIPPED])
 @pytest.mark.parametrize("gain", [1e-10, 1e-3, 1e9])
-def test_units_do_not_matter(gain):
-    network, waveform = untrained(), noise(2560)
+def test_units_do_not_matter(gain, settings):
+    network, waveform = untrained(**settings), noise(2560)
     torch.testing.assert_close(network(waveform * gain), network(waveform), atol=1e-3, rtol=0)
+
+
+def test_without_waveform_filters_neither_polarity_nor_azimuth_matters():
+    network, waveform = untrained(**SHIPPED), noise(2560)
+    turned = torch.tensor([[-1, 0, 0], [0, 0.6, -0.8], [0, 0.8, 0.6]]) @ waveform
+    torch.testing.assert_close(network(turned), network(waveform), atol=1e-4, rtol=0)
 
 
 def test_curves_are_finite_with_gaps_a_lone_vertical_or_no_data():
@@ -49,7 +66,7 @@ def test_curves_are_finite_with_gaps_a_lone_vertical_or_no_data():
         assert curve.isfinite().all()
 
 
-@pytest.mark.parametrize("settings", [{}, {"dilations": (1, -3), "middle_blocks": (1, 3)}])
+@pytest.mark.parametrize("settings", [{}, SHIPPED, {"dilations": (1, -3), "middle_blocks": (1, 3)}])
 def test_the_stated_context_covers_everything_that_bears_on_an_output(settings):
     network = untrained(**settings).double()
     layout = network.layout
