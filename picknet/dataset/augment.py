@@ -141,6 +141,25 @@ def add_disturbance(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndar
     return data + level * extra * present_components(data)
 
 
+def add_bursts(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
+    """Add one or many like bursts of band-limited noise, as from footsteps, gusts or a pump. They have no coda."""
+    samples = data.shape[1]
+    length = min(int(log_uniform(rng, 0.15, 4.0) * rate_hz) + 2, samples)
+    envelope = signal.windows.tukey(length, min(log_uniform(rng, 0.15, 4.0), 1.0))
+    angle, radius = log_uniform(rng, 0.15, 2.6), 1 - log_uniform(rng, 0.02, 0.5)
+    count = 1 if rng.random() < 0.4 else int(log_uniform(rng, 2, 16))
+    carriers = signal.lfilter(
+        [1.0, -1.0], [1.0, -2 * radius * np.cos(angle), radius**2], rng.standard_normal((count, 3, length))
+    )
+    gains = np.exp(rng.normal(0, 0.7, (3, 1))) * present_components(data)
+    gains *= rms(data[:, : samples // 8]) * log_uniform(rng, 0.7, 10) / rms(carriers)
+    result = data.copy()
+    for carrier in carriers:
+        start = rng.integers(samples - length + 1)
+        result[:, start : start + length] += carrier * envelope * gains * log_uniform(rng, 0.4, 1.5)
+    return result
+
+
 def _ring(impulses: np.ndarray, rng: Generator, *, as_step: bool) -> np.ndarray:
     if as_step:
         # What the input high-pass leaves of a spike, or of a jump in the offset.

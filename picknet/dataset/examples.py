@@ -34,6 +34,7 @@ class Augmentation(Settings):
     added_noise: Share = 0.6
     signal_to_noise: tuple[PositiveFloat, PositiveFloat] = (0.6, 20.0)
     disturbed: Share = 0.1
+    bursts: Share = 0.04
     filtered: Share = 0.4
     lower_rate: Share = 0.15
     clipped: Share = 0.03
@@ -41,6 +42,8 @@ class Augmentation(Settings):
     one_component_lost: Share = 0.04
     cut: Share = 0.12
     """A gap, or a record that begins or ends inside the excerpt."""
+    unfinished: Share = 0.04
+    """The data end just after an onset, as they do when a stream makes a provisional pick."""
 
 
 NO_AUGMENTATION = Augmentation.model_validate({name: 0.0 for name, value in Augmentation() if isinstance(value, float)})
@@ -64,6 +67,8 @@ def draw_example(source: ExcerptSource, samples: int, shares: Augmentation, rng:
     waveform = maker.as_recorded(excerpt.data)
     if maker.happens(shares.cut):
         maker.cut(excerpt)
+    if maker.happens(shares.unfinished):
+        maker.end_early(excerpt)
     waveform[:, ~excerpt.has_data] = np.nan
     return Example(waveform, *targets(excerpt, source.layout))
 
@@ -83,6 +88,8 @@ class _Maker:
             data = data + self._noise() * log_uniform(self.rng, 0.1, 1.0)
         if self.happens(2 * self.shares.disturbed):
             data = augment.add_disturbance(data, self.rng, self.rate_hz)
+        if self.happens(6 * self.shares.bursts):
+            data = augment.add_bursts(data, self.rng, self.rate_hz)
         return Excerpt(data, np.ones(self.samples, dtype=bool), [])
 
     def earthquake_excerpt(self) -> Excerpt:
@@ -100,6 +107,8 @@ class _Maker:
     def as_recorded(self, data: np.ndarray) -> np.ndarray:
         if self.happens(self.shares.disturbed):
             data = augment.add_disturbance(data, self.rng, self.rate_hz)
+        if self.happens(self.shares.bursts):
+            data = augment.add_bursts(data, self.rng, self.rate_hz)
         data = augment.reorient(data, self.rng)
         data = augment.drop_components(data, self.rng, self.shares.vertical_only, self.shares.one_component_lost)
         for share, change in (
@@ -121,6 +130,12 @@ class _Maker:
         if self.happens(0.3):
             start = self.rng.integers(self.samples)
             excerpt.has_data[start : start + int(log_uniform(self.rng, 0.05, 10) * self.rate_hz)] = False
+
+    def end_early(self, excerpt: Excerpt) -> None:
+        onsets = [onset for event in excerpt.events for onset in event if 0 <= onset < self.samples]
+        # In noise the loudest moment stands in, so that an end after a rise does not give an earthquake away.
+        onset = self.rng.choice(onsets) if onsets else np.abs(excerpt.data).max(axis=0).argmax()
+        excerpt.has_data[int(onset + self.rng.uniform(0.6, 3.0) * self.rate_hz) :] = False
 
     def _stretch(self) -> tuple[float, float] | None:
         return self.shares.stretch if self.happens(self.shares.stretched) else None

@@ -115,6 +115,23 @@ def test_prolonging_keeps_the_level_and_both_ends():
     np.testing.assert_allclose(longer[:, 1000:3000].reshape(3, -1, 100).std(axis=(0, 2)), 1, atol=0.25)
 
 
+def test_bursts_leave_absent_components_and_most_of_a_long_record_alone():
+    data = np.random.default_rng(0).standard_normal((3, 20_000)).astype(np.float32)
+    data[1] = 0
+    for seed in range(10):
+        added = augment.add_bursts(data, np.random.default_rng(seed), 100) - data
+        assert not added[1].any()
+        assert 0 < np.mean(added[0] != 0) < 0.35
+
+
+def test_an_unfinished_example_ends_within_3_s_of_an_onset_and_keeps_its_label(dataset):
+    source, rng = ExcerptSource([dataset], "train", LAYOUT, {}), np.random.default_rng(0)
+    for _ in range(20):
+        example = draw_example(source, 4096, NO_AUGMENTATION.model_copy(update={"unfinished": 1.0}), rng)
+        end_s = np.flatnonzero(np.isfinite(example.waveform[0]))[-1] / 100
+        assert 0 < end_s - max([*label_times_s(example, 0), *label_times_s(example, 1)]) <= 3
+
+
 def test_scattering_puts_nothing_before_the_onset_or_on_an_absent_component():
     data = np.zeros((3, 2000), np.float32)
     data[0, 1000] = 1
