@@ -14,7 +14,7 @@ from picknet.picking.results import Pick
 from picknet.picking.tasks import Job, Task, TaskResult, plan_tasks, run_task
 from picknet.picking.workers import Workers, core_count, dask_cluster, process_pool, run_all
 
-_FILES_PER_BATCH = 16
+_MOST_FILES_PER_BATCH = 16
 _BYTES_WORTH_A_POOL = 2 * 2**20
 
 
@@ -46,7 +46,9 @@ def no_data_error(job: Job) -> PicknetError:
 def find_tasks(files: list[Path], job: Job, pool: Workers | None = None) -> tuple[list[Task], list[Notice]]:
     day_files = {path: as_day_file(path) for path in files}
     others = [path for path in files if day_files[path] is None]
-    batches = [tuple(others[i : i + _FILES_PER_BATCH]) for i in range(0, len(others), _FILES_PER_BATCH)]
+    # A few long files are shared out singly; many short ones are not worth a message each.
+    size = min(len(others) // _MOST_FILES_PER_BATCH + 1, _MOST_FILES_PER_BATCH)
+    batches = [tuple(others[i : i + size]) for i in range(0, len(others), size)]
     indexed = dict(run_all(_index_batch, batches, pool, "reading headers"))
     entries = (entry for batch in batches for entry in indexed[batch][0])
     notices = [notice for batch in batches for notice in indexed[batch][1]]

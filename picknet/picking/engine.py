@@ -63,7 +63,7 @@ class StationScan:
         self._instruments = [
             GriddedInstrument(instrument, self._spec, self._grid) for instrument in find_instruments(pieces, vertical)
         ]
-        self._edges = sorted({edge for instrument in self._instruments for edge in instrument.edges})
+        self._edges = np.unique(np.concatenate([np.zeros(0, np.int64), *(each.edges for each in self._instruments)]))
 
     def picks(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Pick]:
         """The picks whose peak lies between two times; spans that meet share none and lose none."""
@@ -79,7 +79,7 @@ class StationScan:
             run = next(filter(None, instrument.runs_at(first)))
             for phase, curve in zip(self._spec.phases, values["probability"], strict=True):
                 codes = instrument.instrument.name._replace(channel=phase)
-                start_ns = run.true_time_ns(origin + begin * step)
+                start_ns = run.true_times_ns(np.array([origin + begin * step]), np.zeros(1)).item()
                 curves.append(Piece(codes, start_ns, self._spec.rate_hz / step, curve[begin:end]))
         return join_adjacent(curve for curve in curves if len(curve.samples))
 
@@ -99,7 +99,7 @@ class StationScan:
 
     def report_if_silent(self) -> None:
         """Say why a station has nothing to pick."""
-        if self._instruments and not self._edges:
+        if self._instruments and not len(self._edges):
             recorded = any(instrument.instrument.components[0] for instrument in self._instruments)
             lacks_vertical = self._spec.components == "Z" and not recorded
             cause = f"{self._spec.name} needs a vertical" if lacks_vertical else "its samples are constant or missing"
@@ -121,7 +121,7 @@ class StationScan:
     def _turns(self, start_ns: int, end_ns: int) -> dict[GriddedInstrument, list[spans.Span]]:
         """The spans of the grid in which each instrument is the one to use."""
         first, stop = self._grid.first_index_from(start_ns), self._grid.first_index_from(end_ns)
-        borders = [first, *self._edges[bisect_right(self._edges, first) : bisect_left(self._edges, stop)], stop]
+        borders = [first, *self._edges[(first < self._edges) & (self._edges < stop)].tolist(), stop]
         turns: dict[GriddedInstrument, list[spans.Span]] = {}
         for begin, end in pairwise(borders):
             if begin < end and (instrument := self._preferred_at(begin)):
@@ -162,19 +162,28 @@ class StationScan:
             timing = curves.get("timing", curves["probability"])[row]
             peaks, summits = find_peaks(timing, probabilities >= threshold - 10**-_DECIMALS, _peak_reach(self._spec))
             uncertainties_s = curves["uncertainty_s"][row, peaks] if "uncertainty_s" in curves else peaks * nan
-            columns = (origin + peaks * step, summits * step, probabilities[peaks], uncertainties_s)
-            for index, fraction, unrounded, uncertainty_s in zip(*(column.tolist() for column in columns), strict=True):
-                probability = round(unrounded, _DECIMALS)
-                if first <= index < stop and probability >= threshold and (run := self._run(instrument, phase, index)):
-                    network, station, location, channel = run.run.piece.codes
-                    time_ns = round(run.true_time_ns(index, fraction), -3)
-                    rounded_s = round(uncertainty_s, _DECIMALS)
-                    yield Pick(time_ns, network, station, phase, location, channel, probability, rounded_s)
+            values = np.stack([probabilities[peaks], uncertainties_s], dtype=np.float64).round(_DECIMALS)
+            indices = origin + peaks * step
+            kept = (first <= indices) & (indices < stop) & (values[0] >= threshold) & ~instrument.near_edge(indices)
+            yield from self._credited(instrument, phase, indices[kept], summits[kept] * step, values[:, kept])
+
+    def _credited(
+        self, instrument: GriddedInstrument, phase: str, indices: np.ndarray, fractions: np.ndarray, values: np.ndarray
+    ) -> Iterator[Pick]:
+        """Picks from peaks, a stretch at a time: between two edges, all go to the same recording."""
+        stretches = np.searchsorted(self._edges, indices, side="right")
+        for begin, end in pairwise(np.flatnonzero(np.diff(stretches, prepend=-1, append=-1)).tolist()):
+            if run := self._run(instrument, phase, int(indices[begin])):
+                network, station, location, channel = run.run.piece.codes
+                times_ns = (run.true_times_ns(indices[begin:end], fractions[begin:end]) + 500) // 1000 * 1000
+                for time_ns, probability, uncertainty_s in zip(
+                    times_ns.tolist(), *values[:, begin:end].tolist(), strict=True
+                ):
+                    yield Pick(time_ns, network, station, phase, location, channel, probability, uncertainty_s)
 
     def _run(self, instrument: GriddedInstrument, phase: str, index: int) -> GriddedRun | None:
         """The recording that a pick is credited to, or None if no pick may be made there."""
-        has_rivals = len(self._instruments) > 1
-        if instrument.is_near_edge(index) or (has_rivals and self._preferred_at(index) is not instrument):
+        if self._preferred_at(index) is not instrument:
             return None
         vertical, *horizontals = instrument.components
         # An S is credited to a horizontal where there is one, as analysts do.

@@ -20,7 +20,6 @@ NO_PICKS_AFTER_EDGE_S = 0.5
 # Not one half: recorders often start exactly between two grid points, and rounding noise would then choose the side.
 _ROUND_UP_FROM = 0.5137
 _FIRST, _STOP = attrgetter("first"), attrgetter("stop")
-_FIRST, _STOP = attrgetter("first"), attrgetter("stop")
 
 
 class Grid:
@@ -38,8 +37,13 @@ class Grid:
     def first_index_from(self, time_ns: int) -> int:
         return -(-time_ns * self._points // self._per_ns)
 
-    def time_ns(self, index: int, fraction: float = 0.0) -> int:
-        return index * self._per_ns // self._points + round(fraction * NS_PER_S / self.rate_hz)
+    def time_ns(self, index: int) -> int:
+        return index * self._per_ns // self._points
+
+    def times_ns(self, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        # The product may not fit in 64 bits.
+        whole_ns = (indices.astype(object) * self._per_ns // self._points).astype(np.int64)
+        return whole_ns + np.rint(fractions * NS_PER_S / self.rate_hz).astype(np.int64)
 
 
 class GriddedRun:
@@ -58,9 +62,9 @@ class GriddedRun:
         self.first = self._origin + ceil(self._fraction - 1e-6)
         self.stop = self._origin + floor(self._fraction + (len(piece.samples) - 1) / self._step + 1e-6) + 1
 
-    def true_time_ns(self, index: int, fraction: float = 0.0) -> int:
-        time_ns = self._grid.time_ns(index, fraction) - self._moved_ns
-        return time_ns + self.run.shift_ns(time_ns)
+    def true_times_ns(self, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        times_ns = self._grid.times_ns(indices, fractions) - self._moved_ns
+        return times_ns + self.run.shifts_ns(times_ns)
 
     def condition(self, first: int, stop: int, highpass_hz: float) -> np.ndarray:
         """The filtered values at points that this run covers."""
@@ -80,24 +84,21 @@ class GriddedInstrument:
             [gridded for run in live_runs(pieces) if (gridded := GriddedRun(run, grid)).stop > gridded.first]
             for pieces in instrument.components[: len(layout.components)]
         ]
-        self.edges = sorted({edge for runs in self.components for run in runs for edge in (run.first, run.stop)})
+        edges = [edge for runs in self.components for run in runs for edge in (run.first, run.stop)]
+        self.edges = np.unique(np.array(edges, dtype=np.int64))
         """Where any component's data begin or end."""
 
     def runs_at(self, index: int) -> list[GriddedRun | None]:
         """Each component's run at a point, if it has one."""
-        found = []
-        for runs in self.components:
-            later = bisect_right(runs, index, key=_STOP)
-            found.append(runs[later] if later < len(runs) and runs[later].first <= index else None)
-        return found
+        return [run_at(runs, index) for runs in self.components]
 
     def has_data(self, first: int, stop: int) -> bool:
         return any(_overlapping(runs, first, stop) for runs in self.components)
 
-    def is_near_edge(self, index: int) -> bool:
-        earliest = index - NO_PICKS_AFTER_EDGE_S * self._layout.rate_hz
-        latest = index + NO_PICKS_BEFORE_EDGE_S * self._layout.rate_hz
-        return bisect_right(self.edges, earliest) < bisect_left(self.edges, latest)
+    def near_edge(self, indices: np.ndarray) -> np.ndarray:
+        earliest = indices - NO_PICKS_AFTER_EDGE_S * self._layout.rate_hz
+        latest = indices + NO_PICKS_BEFORE_EDGE_S * self._layout.rate_hz
+        return self.edges.searchsorted(earliest, side="right") < self.edges.searchsorted(latest)
 
     def waveform(self, first: int, stop: int) -> np.ndarray:
         """A picker's input: NaN where no component has data, and zero where only some have none."""

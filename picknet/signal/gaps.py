@@ -1,6 +1,5 @@
 """From one channel's fragments, overlaps and fill values to runs of real samples."""
 
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import ceil
@@ -25,12 +24,12 @@ class Run:
     """Evenly spaced real samples, and how far the time stamps of the pieces that they came from disagree with that."""
 
     piece: Piece
-    tear_times_ns: list[int]
-    tear_shifts_ns: list[int]
+    tear_times_ns: np.ndarray
+    tear_shifts_ns: np.ndarray
 
-    def shift_ns(self, time_ns: int) -> int:
-        """What to add to a time counted along the run to get the time that the recorder stamped."""
-        return self.tear_shifts_ns[max(bisect_right(self.tear_times_ns, time_ns) - 1, 0)]
+    def shifts_ns(self, times_ns: np.ndarray) -> np.ndarray:
+        """What to add to times counted along the run to get the times that the recorder stamped."""
+        return self.tear_shifts_ns[np.maximum(self.tear_times_ns.searchsorted(times_ns, side="right") - 1, 0)]
 
 
 def live_runs(pieces: Iterable[Piece]) -> list[Run]:
@@ -85,7 +84,7 @@ class _Joiner:
 
     def finish(self) -> Run:
         samples = self.arrays[0] if len(self.arrays) == 1 else np.concatenate(self.arrays)
-        return Run(replace(self.first, samples=samples), self.tear_times_ns, self.tear_shifts_ns)
+        return Run(replace(self.first, samples=samples), np.array(self.tear_times_ns), np.array(self.tear_shifts_ns))
 
 
 def _join(pieces: list[Piece]) -> list[Run]:
