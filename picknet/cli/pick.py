@@ -31,12 +31,16 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> None:
     """Pick P and S arrivals in waveform files. Run it again to resume after an interruption."""
-    from picknet.io.tables import write_table
-    from picknet.picking.detections import check_detections_path, find_detections
     from picknet.picking.models import load_picker
-    from picknet.picking.pick import pick
+    from picknet.picking.pick import run_job
+    from picknet.picking.results import to_table
+    from picknet.picking.selection import Selection
+    from picknet.picking.tasks import Job
 
     if detections:
+        from picknet.io.tables import write_table
+        from picknet.picking.detections import check_detections_path, find_detections
+
         check_detections_path(detections, out)
     if plot:
         from picknet.picking.plot import check_plot_path, plot_picks
@@ -44,19 +48,9 @@ def command(
         check_plot_path(plot)
     picker = load_picker(model)
     picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
-    picks = pick(
-        paths,
-        picker,
-        out=out,
-        select=select or (),
-        start=start,
-        end=end,
-        vertical=vertical,
-        workers=workers,
-        scheduler=scheduler,
-    )
+    picks = run_job(paths, Job(picker, Selection.parse(select or (), start, end), vertical), out, workers, scheduler)
     stderr.print(f"{len(picks)} picks written to {out}")
     if detections:
-        write_table(find_detections(picks), detections)
+        write_table(find_detections(to_table(picks)), detections)
     if plot:
-        plot_picks(paths, picks, plot, picker, select=select or (), vertical=vertical)
+        plot_picks(paths, to_table(picks), plot, picker, select=select or (), vertical=vertical)

@@ -11,7 +11,7 @@ import pandas as pd
 from picknet.dataset.layout import LABEL_COLUMNS, REJECTED_COLUMNS
 from picknet.dataset.record import SPLITS
 from picknet.errors import PicknetError, warn
-from picknet.io.tables import plain_text
+from picknet.io.cells import plain_text
 from picknet.io.times import TIME_DTYPE
 from picknet.signal.components import HIGHEST_RATE_HZ
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
+from picknet.io.cells import guarded_text, plain_text
 from picknet.io.columns import Column, convert_cells, drop_rows, find_columns, header_key, map_text
 from picknet.io.text import first_lines, read_text
 from picknet.io.times import AmbiguousDatesError, format_times, parse_times
@@ -20,28 +21,10 @@ MAX_CELLS = 200_000_000
 
 _WHITESPACE = " "
 _SEPARATORS = (",", ";", "\t", "|", _WHITESPACE)
-# A spreadsheet runs a cell that begins like a formula, and we take a leading # for a comment. An apostrophe
-# disarms both; text that already looks disarmed gets one more, so that reading undoes writing exactly.
-_NEEDS_GUARD = re.compile(r"'*\s*[=+\-@#]")
 # A spreadsheet's error values begin with # too, and stand for a number that is missing.
 _COMMENT = re.compile(r"```|#(?!DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!)")
 _UNITS = frozenset(("", "m", "km", "ms", "kms", "s", "sec", "deg", "degrees", "utc"))
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f]")
 _CLOCK_AFTER_DATE = re.compile(r"(?<![^ \t\n])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}) (\d\d?:\d\d\S*)")
-
-
-def _guarded(text: str) -> str:
-    text = _CONTROL_CHARACTERS.sub(" ", text).strip()
-    return f"'{text}" if _NEEDS_GUARD.match(text) else text
-
-
-def plain_text(cell: str) -> str:
-    """A cell trimmed, and without the guard that `write_table` puts before text that looks like a formula."""
-    cell = cell.strip()
-    if cell.startswith("'") and _NEEDS_GUARD.match(cell):
-        return cell[1:].strip()
-    # ="00" is how spreadsheet users keep leading zeros.
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def _split_header(line: str, separator: str) -> list[str]:
@@ -155,11 +138,6 @@ def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, st
     return drop_rows(frame, pd.Series(faults, dtype=object), origin, strict=strict)
 
 
-def read_table(path: str | Path) -> pd.DataFrame:
-    """Any delimited table, with its headers as they are and every value as text."""
-    return parse_table(read_text(path), path).astype(str).reset_index(drop=True)
-
-
 def read_columns(source: str | Path | pd.DataFrame, columns: Sequence[Column], *, strict: bool = False) -> pd.DataFrame:
     """A delimited file or a DataFrame with `columns` named and typed, indexed by line or row number."""
     if isinstance(source, pd.DataFrame):
@@ -197,13 +175,14 @@ def _writable(values: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values):
         return values
     return map_text(
-        values.astype(object).where(values.notna(), ""), lambda cell: _guarded(cell) if isinstance(cell, str) else cell
+        values.astype(object).where(values.notna(), ""),
+        lambda cell: guarded_text(cell) if isinstance(cell, str) else cell,
     )
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     """Write UTF-8 CSV with ISO times, whole or not at all, in which no text can run as a formula."""
     frame = frame.reset_index(drop=True)
-    cells = pd.DataFrame({_guarded(str(name)): _writable(values) for name, values in frame.items()})
+    cells = pd.DataFrame({guarded_text(str(name)): _writable(values) for name, values in frame.items()})
     with atomic_file(path) as partial:
         cells.to_csv(partial, index=False, lineterminator="\n", compression=None, errors="replace")

@@ -4,16 +4,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-import pandas as pd
-
 from picknet.errors import UsageError, warn
-from picknet.io.picks import check_picks_path, write_picks
 from picknet.io.waveforms import Paths, find_waveform_files
 from picknet.picking.archive import no_data_error, pick_files
 from picknet.picking.engine import scan_stations
 from picknet.picking.journal import Journal
 from picknet.picking.models import Model, load_picker
-from picknet.picking.results import Pick, to_table
+from picknet.picking.results import Pick, to_table, write_csv
 from picknet.picking.selection import Selection
 from picknet.picking.tasks import Job
 from picknet.signal.components import check_vertical
@@ -22,6 +19,7 @@ from picknet.signal.piece import Piece, to_pieces
 if TYPE_CHECKING:
     from datetime import datetime
 
+    import pandas as pd
     from obspy import Stream, Trace, UTCDateTime
 
 Waveforms: TypeAlias = "Stream | Trace | Paths"
@@ -40,7 +38,7 @@ def pick(
     vertical: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """Pick a Stream, or files, folders, globs and SDS archives. Returns the picks table, in order of time.
 
     With `out`, the table is also written there, and a run over files that was interrupted resumes.
@@ -48,20 +46,40 @@ def pick(
     the vertical. Files are shared among `workers` processes (default: one a core), or on the Dask cluster whose
     address is `scheduler`.
     """
-    _check_options(out, vertical, workers, scheduler)
     job = Job(load_picker(model).with_thresholds(thresholds or {}), Selection.parse(select, start, end), vertical)
+    return to_table(run_job(waveforms, job, out, workers, scheduler))
+
+
+def run_job(
+    waveforms: Waveforms, job: Job, out: str | Path | None, workers: int | None, scheduler: str | None
+) -> list[Pick]:
+    """`pick` without the table, since importing pandas takes as long as picking half a day."""
+    _check_options(out, job.vertical, workers, scheduler)
     journal = Journal(Path(out)) if out else None
     if (pieces := pieces_in_memory(waveforms, job.selection)) is not None:
-        picks = to_table(_pick_traces(pieces, job))
+        picks = _pick_traces(pieces, job)
     else:
-        picks = to_table(pick_files(_input_files(waveforms, out), job, journal, workers, scheduler))
-    if picks.empty:
+        picks = pick_files(_input_files(waveforms, out), job, journal, workers, scheduler)
+    if not picks:
         limits = ", ".join(f"{phase}={threshold:g}" for phase, threshold in job.picker.spec.thresholds.items())
         warn(f"no picks: nothing reached {job.picker.spec.name}'s thresholds ({limits}); --threshold lowers them")
     if out and journal:
-        write_picks(picks, out)
+        _write(picks, out)
         journal.remove()
     return picks
+
+
+def _is_csv(path: str | Path) -> bool:
+    return Path(path).suffix.lower() == ".csv"
+
+
+def _write(picks: list[Pick], out: str | Path) -> None:
+    if _is_csv(out):
+        write_csv(picks, out)
+    else:
+        from picknet.io.picks import write_picks
+
+        write_picks(to_table(picks), out)
 
 
 def pieces_in_memory(waveforms: Waveforms, selection: Selection) -> list[Piece] | None:
@@ -89,7 +107,9 @@ def _input_files(paths: Paths, out: str | Path | None) -> list[Path]:
 
 def _check_options(out: str | Path | None, vertical: str | None, workers: int | None, scheduler: str | None) -> None:
     check_vertical(vertical)
-    if out:
+    if out and not _is_csv(out):
+        from picknet.io.picks import check_picks_path
+
         check_picks_path(out)
     if workers is not None and workers < 1:
         raise UsageError(f"--workers must be at least 1, not {workers}")

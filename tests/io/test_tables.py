@@ -14,7 +14,7 @@ from picknet.io import text
 from picknet.io.events import read_events
 from picknet.io.picks import read_picks
 from picknet.io.stations import read_stations
-from picknet.io.tables import read_table, write_table
+from picknet.io.tables import parse_table, write_table
 from picknet.io.velocity import read_velocity
 from tests.io.samples import PICKS, STATIONS, VELOCITY, assert_same, no_notices, save
 
@@ -72,6 +72,10 @@ def test_encodings_keep_accents(tmp_path, encoding):
     path = save(tmp_path, STATIONS.replace("BETA", "PEÑA"), encoding=encoding)
     with pytest.warns(PicknetWarning, match="Latin-1") if encoding == "latin-1" else no_notices():
         assert read_stations(path)["station"].tolist() == ["ALFA", "0123", "ALFA", "PEÑA"]
+
+
+def read_table(path):
+    return parse_table(text.read_text(path), path)
 
 
 def test_accents_survive_mixed_encodings_and_either_unicode_form(tmp_path):

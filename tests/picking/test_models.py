@@ -97,13 +97,13 @@ def test_models_lists_every_name(capsys):
     assert {"stalta", *shipped_names()} <= {line.split()[0] for line in capsys.readouterr().out.splitlines()}
 
 
-def test_picking_imports_neither_torch_nor_scipy_signal(tmp_path):
+def test_picking_imports_no_slow_library(tmp_path):
     (tmp_path / "a.mseed").write_bytes(miniseed(recording()))
     script = f"""
 import sys
 from picknet.cli.main import run
 assert run(["pick", "a.mseed", "--model", "{[*shipped_names(), "stalta"][0]}", "--out", "a.csv"]) == 0
-assert not {{"torch", "scipy.signal", "matplotlib.pyplot"}} & set(sys.modules)
+assert not {{"torch", "pandas", "scipy.signal", "matplotlib.pyplot"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
 
