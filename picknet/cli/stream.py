@@ -19,6 +19,7 @@ def command(
     provisional: Annotated[
         bool, typer.Option("--provisional", help="Also print early picks, within 2 s of the onset, marked as such.")
     ] = False,
+    out: Annotated[Path | None, typer.Option(help="Append the picks to this file instead of printing them.")] = None,
 ) -> None:
     """Pick live data, and print each pick as a JSON line as soon as it is final."""
     from picknet.picking.models import load_picker
@@ -28,4 +29,4 @@ def command(
     picker = load_picker(model)
     picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
     live = StreamPicker(picker, select=select or (), vertical=vertical, wait_s=wait_s, provisional=provisional)
-    stream(source, live, state=state)
+    stream(source, live, state=state, out=out)

@@ -10,6 +10,7 @@ from picknet.errors import PicknetError, UsageError
 from picknet.io.packets import Packet, in_batches, read_packets
 from picknet.io.seedlink import SCHEME, SeedLinkSource
 from picknet.picking.results import Pick
+from picknet.picking.stream_output import PickLog, print_picks
 from picknet.picking.stream_picker import StreamPicker
 from picknet.picking.stream_state import StateFile, Step
 
@@ -18,24 +19,24 @@ STALLED_AFTER_S = 120.0
 _PACKETS_PER_STEP = 256
 
 
-def print_picks(picks: list[Pick]) -> None:
-    sys.stdout.write("".join(f"{pick.to_json()}\n" for pick in picks))
-    sys.stdout.flush()
-
-
 def stream(
     source: str | BinaryIO,
     picker: StreamPicker,
     *,
     send: Callable[[list[Pick]], None] = print_picks,
     state: str | Path | None = None,
+    out: str | Path | None = None,
 ) -> None:
     """Pick seedlink://host:port, miniSEED on stdin ("-") or an open file until it ends, passing picks to `send`.
 
-    With a `state` file, a process that was killed carries on where it stopped.
+    With a `state` file, a process that was killed carries on where it stopped. With `out`, picks are appended to
+    that file instead, and reach it exactly once whenever the kill comes.
     """
     if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):
         raise UsageError(f"{source}: the source must be {SCHEME}host:port, or - for miniSEED on stdin")
+    if out and state and Path(out).resolve() == Path(state).resolve():
+        raise UsageError(f"{out}: the picks and the state need a file each")
+    send = PickLog(out) if out else send
     saved = StateFile(Path(state), picker, send) if state else None
     server = None
     if isinstance(source, str) and source != "-":

@@ -1,7 +1,8 @@
 """The state file of a stream: a snapshot of the picker, then a log of everything that it has been given since.
 
 Replaying the log rebuilds the picker exactly, so it can be saved at every packet for the cost of appending a line.
-A step's picks go out just after the line `sent` is appended: a restart sends them only if that line is missing.
+A restart sends the last step's picks only if the line `sent` does not follow it. That line is appended after writing
+to a `PickLog`, which drops repeats, and just before sending anywhere else.
 """
 
 import base64
@@ -16,6 +17,7 @@ from picknet.errors import PicknetError
 from picknet.io.atomic import write_text
 from picknet.picking.notices import captured_notices
 from picknet.picking.results import Pick
+from picknet.picking.stream_output import PickLog
 from picknet.picking.stream_picker import StreamPicker
 
 FORMAT_VERSION = 1
@@ -72,6 +74,14 @@ class StateFile:
     def _deliver(self, picks: list[Pick], log: BinaryIO) -> None:
         if not picks:
             return
+        if isinstance(self._send, PickLog):
+            self._send(picks)
+            _append(log, _SENT)
+        else:
+            self._mark_and_send(picks, log)
+        os.fsync(log.fileno())
+
+    def _mark_and_send(self, picks: list[Pick], log: BinaryIO) -> None:
         unsent_end = log.tell()
         _append(log, _SENT)
         try:
@@ -79,7 +89,6 @@ class StateFile:
         except BaseException:
             log.truncate(unsent_end)
             raise
-        os.fsync(log.fileno())
 
     def _replay(self, log: BinaryIO) -> list[Pick]:
         # What follows the last line break was cut short by a kill.

@@ -16,6 +16,7 @@ from picknet.picking import stream_state
 from picknet.picking.models import load_picker
 from picknet.picking.results import to_table
 from picknet.picking.stream import stream
+from picknet.picking.stream_output import PickLog
 from picknet.picking.stream_picker import StreamPicker
 from picknet.picking.stream_state import StateFile, Step
 from tests.picking.records import START, assert_same_picks, miniseed, recording, split
@@ -132,6 +133,46 @@ def test_a_restart_at_any_step_even_with_a_torn_log_or_a_broken_pipe(toy, tmp_pa
             file.write(b'["AAAA')
     StateFile(path, StreamPicker(toy), picks.extend).run(Step(b"", {}, None))
     assert_same_picks(to_table(picks), toy.pick(record))
+
+
+@pytest.mark.parametrize("share_written", [0, 0.01, 0.5, 0.7, 1])
+def test_a_kill_at_any_point_of_writing_to_a_file_loses_and_repeats_nothing(toy, record, tmp_path, share_written):
+    out, state, data = tmp_path / "picks.jsonl", tmp_path / "state", miniseed(record)
+    stream(io.BytesIO(data), StreamPicker(toy), out=tmp_path / "unbroken.jsonl")
+    expected = (tmp_path / "unbroken.jsonl").read_bytes()
+    assert_same_picks(table(expected.splitlines()), toy.pick(record))
+    state_at_kill = []
+
+    class Killed(PickLog):
+        def __call__(self, picks):
+            super().__call__(picks)
+            if picks:
+                state_at_kill.append(state.read_bytes())
+                raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        StateFile(state, StreamPicker(toy), Killed(out)).run(Step(data, {}, None))
+    state.write_bytes(state_at_kill[0])
+    out.write_bytes(expected[: round(share_written * len(expected))])
+    stream(io.BytesIO(), StreamPicker(toy), state=state, out=out)
+    assert out.read_bytes() == expected
+
+
+def test_a_rotated_file_is_begun_again(toy, record, tmp_path):
+    log, picks = PickLog(tmp_path / "picks.jsonl"), []
+    stream(io.BytesIO(miniseed(record)), StreamPicker(toy), send=picks.extend)
+    log(picks[:1])
+    log.path.rename(tmp_path / "older.jsonl")
+    log(picks[1:])
+    assert log.path.read_text().splitlines() == [pick.to_json() for pick in picks[1:]]
+
+
+@pytest.mark.parametrize(("name", "status", "cause"), [("notes", 1, "something other"), ("state", 2, "a file each")])
+def test_picks_are_not_appended_to_another_kind_of_file(tmp_path, capsys, name, status, cause):
+    (tmp_path / name).write_text("a,b")
+    assert run(["stream", "-", "--out", str(tmp_path / name), "--state", str(tmp_path / "state")]) == status
+    assert cause in " ".join(capsys.readouterr().err.split())
+    assert (tmp_path / name).read_text() == "a,b"
 
 
 @pytest.mark.parametrize(
