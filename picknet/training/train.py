@@ -1,7 +1,7 @@
 """`picknet train`: from datasets and a recipe to a run folder."""
 
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,8 +10,9 @@ from typing import Any
 import torch
 from lightning.pytorch.utilities import rank_zero_only
 
-from picknet.dataset.store import Dataset, open_dataset
+from picknet.dataset.store import Dataset
 from picknet.errors import PicknetError, UsageError, warn
+from picknet.evaluation.reference import Datasets, open_datasets
 from picknet.io.atomic import check_replaceable, replace_directory
 from picknet.training.finish import finish_run
 from picknet.training.recipe import Recipe, find_recipe, merged, read_recipe, shipped_recipes
@@ -19,11 +20,9 @@ from picknet.training.registry import build_learner, build_network, model_names
 from picknet.training.run_folder import RECIPE_FILE, RECORD_FILE, DataRecord, Run, RunRecord, library_versions, open_run
 from picknet.training.stages import build_trainer, fit_stage, keep_freed_memory, quiet_lightning
 
-_DatasetLike = str | Path | Dataset
-
 
 def train(
-    datasets: _DatasetLike | Sequence[_DatasetLike],
+    datasets: Datasets,
     model: str | None,
     out: str | Path,
     *,
@@ -38,7 +37,7 @@ def train(
     `model` may be None when `recipe` or `start_from` says which it is. `recipe` is a file or the name of a shipped
     one, and `overrides` holds tables that are laid over it. `start_from` is a run folder or a shipped model.
     """
-    out, opened = Path(out), _open_datasets(datasets)
+    out, opened = Path(out), _training_datasets(datasets)
     earlier = _run_to_resume(out) if resume else None
     if earlier:
         start_from = start_from or earlier.record.started_from
@@ -77,9 +76,8 @@ def train(
     return _put_in_place(finish_run(run, learner, out.resolve().name, start), out)
 
 
-def _open_datasets(datasets: _DatasetLike | Sequence[_DatasetLike]) -> list[Dataset]:
-    given = [datasets] if isinstance(datasets, str | Path | Dataset) else datasets
-    opened = [open_dataset(dataset) for dataset in given]
+def _training_datasets(datasets: Datasets) -> list[Dataset]:
+    opened = list(open_datasets(datasets))
     if not opened:
         raise UsageError("training needs at least one dataset")
     for split in ("train", "dev"):
