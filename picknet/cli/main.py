@@ -1,5 +1,6 @@
 """The `picknet` program: dispatch to a command, and turn errors and skips into an exit status."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -105,4 +106,6 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    # Torch's threads otherwise spin while they wait, and one other busy process slows training several times over.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     sys.exit(run(sys.argv[1:]))

@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 from lightning.pytorch.utilities import rank_zero_only
+from threadpoolctl import threadpool_limits
 
 from picknet.dataset.store import Dataset
 from picknet.errors import PicknetError, UsageError, warn
@@ -59,7 +60,8 @@ def train(
     if is_first_process and not earlier:
         check_replaceable(out, marker=RECORD_FILE, force=force)
 
-    with quiet_lightning():
+    # NumPy's threads would take the cores from torch's, for matrices too small to gain from them.
+    with quiet_lightning(), threadpool_limits(1, "blas"):
         keep_freed_memory()
         torch.manual_seed(chosen.seed)
         learner = build_learner(
