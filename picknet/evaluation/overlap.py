@@ -13,6 +13,9 @@ import pandas as pd
 from picknet.evaluation.reference import Datasets, Reference, open_datasets
 from picknet.evaluation.scan import times_ns
 
+MOST_FINGERPRINTS = 20_000
+"""All of a large catalogue's would outweigh the network in its file. The lowest hashes are a random sample."""
+
 
 def _fingerprint(station: str, second: int) -> str:
     digest = hashlib.blake2s(f"{station.upper()} {second}".encode(), digest_size=6).digest()
@@ -24,14 +27,14 @@ def _seconds(labels: pd.DataFrame) -> list[int]:
 
 
 def event_fingerprints(datasets: Datasets, splits: Collection[str]) -> tuple[str, ...]:
-    """One short hash for each event that has a label in `splits`."""
+    """One short hash for each event that has a label in `splits`, or for a sample of them if there are many."""
     found: set[str] = set()
     for dataset in open_datasets(datasets):
         labels = dataset.labels()
         labels = labels[labels["split"].isin(list(splits))].sort_values(["time", "station"])
         first = labels[~labels.duplicated("event_id") | (labels["event_id"] == "")]
         found.update(map(_fingerprint, first["station"], _seconds(first)))
-    return tuple(sorted(found))
+    return tuple(sorted(found)[:MOST_FINGERPRINTS])
 
 
 def count_known_events(reference: Reference, fingerprints: Collection[str]) -> int:

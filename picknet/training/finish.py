@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from picknet.dataset.store import Dataset
-from picknet.evaluation.overlap import event_fingerprints
+from picknet.evaluation.overlap import MOST_FINGERPRINTS, event_fingerprints
 from picknet.evaluation.score import score_picker
 from picknet.evaluation.thresholds import choose_thresholds
 from picknet.picking.models import MODEL_FILE, load_picker
@@ -66,7 +66,7 @@ def _tuned(model: Path, run: Run, datasets: Sequence[Dataset]) -> Picker:
 
 def _training_data(datasets: Sequence[Dataset], start: Run | None) -> TrainingData:
     earlier = start.spec.trained_on if start else TrainingData()
-    fingerprints = {*earlier.event_fingerprints, *event_fingerprints(datasets, ("train", "dev"))}
+    fingerprints = {*earlier.event_fingerprints[:MOST_FINGERPRINTS], *event_fingerprints(datasets, ("train", "dev"))}
     return TrainingData(
         datasets=tuple(dict.fromkeys([*earlier.datasets, *(dataset.name for dataset in datasets)])),
         event_fingerprints=tuple(sorted(fingerprints)),

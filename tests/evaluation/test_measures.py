@@ -99,3 +99,11 @@ def test_events_are_known_by_time_and_station_and_not_by_name(tmp_path):
     for name, (records, expected) in cases.items():
         reference = build_reference(write_records(tmp_path / name, records), "test")
         assert count_known_events(reference, fingerprints) == expected, name
+
+
+def test_a_large_catalogue_leaves_only_a_sample_of_its_fingerprints(tmp_path, monkeypatch):
+    learnt = write_records(tmp_path / "a", [spiked([("P", 10)], event=event, split="train") for event in range(5)])
+    every = event_fingerprints(learnt, ["train"])
+    monkeypatch.setattr("picknet.evaluation.overlap.MOST_FINGERPRINTS", 3)
+    assert set(event_fingerprints(learnt, ["train"])) < set(every)
+    assert len(event_fingerprints(learnt, ["train"])) == 3
