@@ -26,7 +26,7 @@ def _leader(comparison: Comparison) -> str:
 
 
 def _outcome(difference: Estimate, rival: str) -> str:
-    if difference.value == 0:
+    if round(difference.value, 3) == 0:
         return f"ties with {rival}"
     by = f"{rival} by {abs(difference.value):.3f}"
     if difference.low > 0:
