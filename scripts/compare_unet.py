@@ -31,6 +31,8 @@ VARIANTS: dict[str, tuple[str, ...]] = {
         f"learning.augmentation.{name}=0" for name, share in NO_AUGMENTATION if share == 0 and name != "noise_only"
     ),
     "short-context": ("network.dilations=[1, 1, 1]",),
+    "no-bursts": ("learning.augmentation.bursts=0",),
+    "wide": ("network.widths=[32, 48, 64]", "network.waveform_filters=16", "network.head_taps=5"),
     "longer": ("trainer.max_epochs=4", "learning.batches_per_epoch=1000"),
 }
 
