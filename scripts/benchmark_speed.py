@@ -61,22 +61,28 @@ def archive_rows(folder: Path, model: str, with_seisbench: bool) -> Iterator[Row
     def pick(*arguments: str | Path) -> Cost:
         return measure([*PICKNET, "pick", *arguments, "--model", model, "--out", folder / "picks.csv"])
 
+    def median_pick(*arguments: str | Path) -> Cost:
+        return sorted(pick(*arguments) for _ in range(3))[1]
+
     files = sorted((folder / "100").iterdir())
     days = len(files)
-    ours = sorted(pick(*files) for _ in range(3))[1]
-    yield f"picknet, {days} station-days at 100 Hz (median of 3 runs)", ours.per_day(days)
+    ours = median_pick(*files)
+    yield f"picknet, {days} station-days at 100 Hz", ours.per_day(days)
     if with_seisbench:
         yield from seisbench_rows(folder, files, ours)
-    yield f"picknet, {days} station-days at 200 Hz", pick(folder / "200").per_day(days)
-    start_up = pick(folder / "hour.mseed", "--end", "2020-01-01T00:01:00", "--threshold", "0")
+    yield f"picknet, {days} station-days at 200 Hz", median_pick(folder / "200").per_day(days)
+    start_up = median_pick(folder / "hour.mseed", "--end", "2020-01-01T00:01:00", "--threshold", "0")
     yield "picknet, one minute of data: the cost of starting", f"{start_up.wall_s:.2f} s"
     many = min(days, 10)
-    small, large = pick(files[0], "--workers", "1"), pick(*files[:many], "--workers", "1")
+    small, large = median_pick(files[0], "--workers", "1"), median_pick(*files[:many], "--workers", "1")
     yield "picknet, one worker, 1 station-day", small.per_day(1)
     yield f"picknet, one worker, {many} station-days", large.per_day(many)
     growth = (large.wall_s - start_up.wall_s) / (small.wall_s - start_up.wall_s)
     yield f"Time for {many} times the data, not counting the start", f"{growth:.1f} times"
-    yield f"picknet, one file of {min(days, WEEK_DAYS)} days", pick(folder / "week.mseed").per_day(min(days, WEEK_DAYS))
+    yield (
+        f"picknet, one file of {min(days, WEEK_DAYS)} days",
+        median_pick(folder / "week.mseed").per_day(min(days, WEEK_DAYS)),
+    )
 
 
 def seisbench_rows(folder: Path, files: list[Path], ours: Cost) -> Iterator[Row]:
