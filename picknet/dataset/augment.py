@@ -148,9 +148,7 @@ def add_bursts(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
     envelope = signal.windows.tukey(length, min(log_uniform(rng, 0.15, 4.0), 1.0))
     angle, radius = log_uniform(rng, 0.15, 2.6), 1 - log_uniform(rng, 0.02, 0.5)
     count = 1 if rng.random() < 0.4 else int(log_uniform(rng, 2, 16))
-    carriers = signal.lfilter(
-        [1.0, -1.0], [1.0, -2 * radius * np.cos(angle), radius**2], rng.standard_normal((count, 3, length))
-    )
+    carriers = _resonate(rng.standard_normal((count, 3, length)), angle, radius)
     gains = np.exp(rng.normal(0, 0.7, (3, 1))) * present_components(data)
     gains *= rms(data[:, : samples // 8]) * log_uniform(rng, 0.7, 10) / rms(carriers)
     result = data.copy()
@@ -166,7 +164,12 @@ def _ring(impulses: np.ndarray, rng: Generator, *, as_step: bool) -> np.ndarray:
         numerator = [1.0, -1.0] if rng.random() < 0.5 else [1.0, -2.0, 1.0]
         return signal.lfilter(numerator, [1.0, -1.911, 0.915], impulses).astype(np.float32)
     angle, radius = log_uniform(rng, 0.06, 2.5), 1 - log_uniform(rng, 0.04, 0.5)
-    return signal.lfilter([1.0, -1.0], [1.0, -2 * radius * np.cos(angle), radius**2], impulses).astype(np.float32)
+    return _resonate(impulses, angle, radius).astype(np.float32)
+
+
+def _resonate(values: np.ndarray, angle: float, radius: float) -> np.ndarray:
+    """Through a pair of poles at that angle and radius, with no offset passed."""
+    return signal.lfilter([1.0, -1.0], [1.0, -2 * radius * np.cos(angle), radius**2], values)
 
 
 def clip(data: np.ndarray, rng: Generator) -> np.ndarray:
