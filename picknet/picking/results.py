@@ -71,7 +71,7 @@ def to_table(picks: Iterable[Pick]) -> "pd.DataFrame":
 
 
 def write_csv(picks: Iterable[Pick], path: str | Path) -> None:
-    """The file that `write_picks` makes of the table, in a third of the time and without importing pandas."""
+    """The file that `write_picks` makes of the table, but sooner, and without importing pandas."""
     rows = sorted(picks)
     with atomic_file(path) as partial, partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
         file.write(_CSV_HEADER)

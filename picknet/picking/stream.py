@@ -30,7 +30,7 @@ def stream(
     """Pick seedlink://host:port, miniSEED on stdin ("-") or an open file until it ends, passing picks to `send`.
 
     With a `state` file, a process that was killed carries on where it stopped. With `out`, picks are appended to
-    that file instead, and reach it exactly once whenever the kill comes.
+    that file instead, and with both they reach it exactly once whenever the kill comes.
     """
     if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):
         raise UsageError(f"{source}: the source must be {SCHEME}host:port, or - for miniSEED on stdin")

@@ -5,7 +5,7 @@ from onnx import TensorProto, helper
 
 
 def replace_nan_only_if_present(graph: onnx.GraphProto) -> None:
-    """Most inputs have no gap, and a sum shows that ten times sooner than `Where(IsNaN(x), ...)` passes over them."""
+    """Most inputs have no gap, and a sum shows that far sooner than `Where(IsNaN(x), ...)` passes over them."""
     source = graph.input[0].name
     tests = {node.output[0]: node for node in graph.node if node.op_type == "IsNaN" and node.input[0] == source}
     for where in [node for node in graph.node if node.op_type == "Where" and node.input[0] in tests]:
