@@ -1,6 +1,5 @@
 """What picknet raises and warns of. The command line turns each kind into an exit status."""
 
-import warnings
 from importlib.util import find_spec
 
 _EXTRA_MODULES = {
@@ -24,14 +23,6 @@ class PicknetWarning(UserWarning):
 
 class SkippedInputWarning(PicknetWarning):
     """Part of the input was left out and the rest was done (exit status 3)."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, PicknetWarning, stacklevel=2)
-
-
-def report_skip(what: object, reason: str) -> None:
-    warnings.warn(f"{what}: {reason}", SkippedInputWarning, stacklevel=2)
 
 
 def require_extra(extra: str) -> None:

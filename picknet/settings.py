@@ -3,11 +3,11 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from picknet.errors import PicknetError
+from picknet.errors import PicknetError, UsageError
 
 
 class Settings(BaseModel):
@@ -21,6 +21,24 @@ class Settings(BaseModel):
         except ValidationError as error:
             faults = "; ".join(_describe(fault) for fault in error.errors())
             raise PicknetError(f"{origin}: {faults}") from None
+
+
+Kind = TypeVar("Kind", bound=Settings)
+
+
+def parse_options(kind: type[Kind], options: dict[str, Any], origin: str = "wrong setting") -> Kind:
+    """Settings from keyword arguments, where None means left out. A fault is one of usage, unlike one in a file."""
+    try:
+        return kind.parse({name: value for name, value in options.items() if value is not None}, origin)
+    except PicknetError as error:
+        raise UsageError(str(error)) from None
+
+
+def required_path(path: str | Path | None, name: str) -> Path:
+    """For an argument that is needed, but follows optional ones and so must have a default."""
+    if path is None:
+        raise UsageError(f"the argument `{name}` is needed")
+    return Path(path)
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

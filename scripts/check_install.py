@@ -17,7 +17,7 @@ from pathlib import Path
 import obspy
 
 ROOT = Path(__file__).resolve().parents[1]
-BASE_TESTS = ("io", "signal", "picking")
+BASE_TESTS = ("io", "signal", "picking", "archive", "live")
 
 
 def run(*command: str | Path, cwd: Path, stdin: bytes | None = None) -> str:

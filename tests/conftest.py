@@ -4,9 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Test workers already fill the cores.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("MPLBACKEND", "Agg")
+from picknet.picking.models import load_picker
+from tests.picking.records import EVERY_KIND, ToyPicker
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -27,3 +26,13 @@ def corpus():
 @pytest.fixture(scope="session")
 def locations():
     return _reference_data("locations")
+
+
+@pytest.fixture(scope="session")
+def toy():
+    return ToyPicker()
+
+
+@pytest.fixture(scope="session", params=EVERY_KIND)
+def any_picker(request):
+    return ToyPicker() if request.param == "toy" else load_picker(request.param)

@@ -5,7 +5,8 @@ import pytest
 
 from picknet import errors
 from picknet.cli.main import run
-from picknet.errors import PicknetError, UsageError, report_skip, require_extra, warn
+from picknet.diagnostics import report_skip, warn
+from picknet.errors import PicknetError, UsageError, require_extra
 
 
 def _raise(error):
@@ -19,7 +20,7 @@ def _raise(error):
         (lambda: _raise(PicknetError("a.csv: is empty")), 1, "error: a.csv: is empty\n"),
         (lambda: _raise(PermissionError(13, "Permission denied", "a.csv")), 1, "error: a.csv: Permission denied\n"),
         (lambda: _raise(UsageError("no such method")), 2, "error: no such method\n"),
-        (lambda: [report_skip("a.sac", "is empty") for _ in range(2)], 3, "skipped: a.sac: is empty\n" * 2),
+        (lambda: [report_skip("a.sac", "is empty") for _ in range(2)], 3, "skipped: a.sac: is empty\n"),
         (
             lambda: [report_skip("a", "bad"), _raise(PicknetError("none left"))],
             1,

@@ -25,12 +25,12 @@ def command(
 ) -> None:
     """Group picks into events. Each rule that is left out is derived from the network."""
     require_extra("locate")
-    from picknet.io.picks import check_picks_path, write_picks
-    from picknet.location.association.associate import associate, only_associated, summarise
+    from picknet.association.associate import find_association
+    from picknet.io.tables.picks import check_picks_path, write_picks
 
     check_picks_path(out)
     shared.refuse_overwriting([*picks, stations, Path(velocity)], [out])
-    associated = associate(
+    found = find_association(
         picks,
         stations,
         velocity,
@@ -43,5 +43,5 @@ def command(
         margin_km=margin,
         max_depth_km=max_depth,
     )
-    write_picks(associated if keep_all else only_associated(associated), out)
-    stderr.print(summarise(associated))
+    write_picks(found.picks if keep_all else found.picks_of_events(), out)
+    stderr.print(found.summary())

@@ -42,9 +42,8 @@ def command(
 ) -> None:
     """Go from waveforms to a catalogue: pick, associate and locate."""
     require_extra("locate")
-    from picknet.location.association.associate import summarise
-    from picknet.location.catalog import catalog
     from picknet.picking.models import load_picker
+    from picknet.pipeline.catalog import catalog
 
     picker = load_picker(model)
     catalogue = catalog(
@@ -69,5 +68,5 @@ def command(
         margin_km=margin,
         max_depth_km=max_depth,
     )
-    stderr.print(summarise(catalogue.picks))
+    stderr.print(catalogue.association.summary())
     stderr.print(catalogue.summary())

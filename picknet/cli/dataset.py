@@ -42,7 +42,7 @@ def build(
 ) -> None:
     """Cut labelled records out of waveforms, and split them into train, dev and test."""
     require_extra("train")
-    from picknet.dataset.build import build_dataset, build_from_recipe
+    from picknet.dataset.build.builder import build_dataset, build_from_recipe
     from picknet.dataset.summary import describe_dataset
 
     settings = _given(
@@ -91,7 +91,7 @@ def windows(
 ) -> None:
     """Write short normalised windows: onsets aligned on the middle sample, and noise."""
     require_extra("train")
-    from picknet.dataset.windows import write_windows
+    from picknet.training.examples.windows_file import write_windows
 
     settings = _given(
         length_s=length_s,

@@ -56,14 +56,14 @@ def command(
 
 
 def _check_outputs(out: Path, tables: list[Path | None], plot: Path | None) -> None:
-    from picknet.io.events import check_events_path
-    from picknet.io.tables import check_extension
+    from picknet.io.tables.events import check_events_path
+    from picknet.io.text.delimited import check_extension
 
     check_events_path(out)
     for path in filter(None, tables):
         check_extension(path, (".csv",))
     if plot:
-        from picknet.location.plot import check_plot_path
+        from picknet.plots.events import check_plot_path
 
         check_plot_path(plot)
 
@@ -78,8 +78,8 @@ def _locate(
     cloud: Path | None,
     plot: Path | None,
 ) -> None:
-    from picknet.io.stations import read_stations
-    from picknet.io.tables import write_table
+    from picknet.io.tables.stations import read_stations
+    from picknet.io.text.delimited import write_table
     from picknet.location.locate import locate
     from picknet.location.locator import locator_class
 
@@ -92,7 +92,7 @@ def _locate(
         if path:
             write_table(table, path)
     if plot:
-        from picknet.location.plot import plot_locations
+        from picknet.plots.events import plot_locations
 
         plot_locations(located, network, plot)
     stderr.print(located.summary())
@@ -101,8 +101,8 @@ def _locate(
 def _evolve(
     picks: list[Path], stations: Path, velocity: str, settings: dict[str, Any], out: Path, plot: Path | None
 ) -> None:
-    from picknet.io.stations import read_stations
-    from picknet.io.tables import check_extension, write_table
+    from picknet.io.tables.stations import read_stations
+    from picknet.io.text.delimited import check_extension, write_table
     from picknet.location.replay import replay
 
     check_extension(out, (".csv",))
@@ -110,7 +110,7 @@ def _evolve(
     updates = replay(picks, network, velocity, **settings)
     write_table(updates, out)
     if plot:
-        from picknet.location.plot import plot_evolution
+        from picknet.plots.events import plot_evolution
 
         plot_evolution(updates, network, plot)
     stderr.print(f"{len(updates)} estimates of {updates['event_id'].nunique()} events written to {out}")

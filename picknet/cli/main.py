@@ -11,6 +11,7 @@ import typer
 
 from picknet import __version__
 from picknet.console import stderr
+from picknet.diagnostics import Collector
 from picknet.errors import PicknetError, PicknetWarning, SkippedInputWarning, UsageError
 
 # Each names a module here that defines `command`: a function, or a Typer app of subcommands.
@@ -29,7 +30,12 @@ COMMANDS = (
     "network",
 )
 # Options that take several values after one flag, so that shell globs work: --waveforms a.mseed b.mseed
-_VARIADIC_OPTIONS = {"dataset": ("--catalog", "--waveforms", "--noise"), "stream": ("--select",)}
+_VARIADIC_OPTIONS = {
+    "dataset": ("--catalog", "--waveforms", "--noise"),
+    "stream": ("--select",),
+    "evaluate": ("--continuous",),
+    "magnitude": ("--waveforms",),
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -76,7 +82,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
     name = arguments[0] if arguments else ""
     app = _build_app([name] if name in COMMANDS else COMMANDS)
     try:
-        app(_repeat_flags(arguments, _VARIADIC_OPTIONS.get(name, ())), prog_name="picknet")
+        with Collector().active():
+            app(_repeat_flags(arguments, _VARIADIC_OPTIONS.get(name, ())), prog_name="picknet")
     except SystemExit as stop:
         return int(stop.code or 0)
     except PicknetError as error:

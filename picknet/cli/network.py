@@ -11,7 +11,7 @@ from picknet.console import stderr
 from picknet.errors import UsageError, require_extra
 
 if TYPE_CHECKING:
-    from picknet.location.network.analysis import Analysis
+    from picknet.appraisal.analysis import Analysis
 
 command = typer.Typer(no_args_is_help=True, help="Judge a network and its velocity model.")
 
@@ -52,7 +52,7 @@ def errors(
 ) -> None:
     """Map the errors of epicentre, depth and origin time."""
     require_extra("locate")
-    from picknet.location.network.errors import map_errors
+    from picknet.appraisal.errors import map_errors
 
     _run(
         lambda: map_errors(
@@ -91,7 +91,7 @@ def site(
 ) -> None:
     """Rank places for new stations."""
     require_extra("locate")
-    from picknet.location.network.site import rank_sites
+    from picknet.appraisal.site import rank_sites
 
     _run(
         lambda: rank_sites(
@@ -123,7 +123,7 @@ def jackknife(
 ) -> None:
     """Leave each station out in turn, to find bad clocks and biased stations."""
     require_extra("locate")
-    from picknet.location.network import jackknife
+    from picknet.appraisal import jackknife
 
     _run(lambda: jackknife.jackknife(picks, stations, velocity, corrections=corrections, confidence=confidence), out)
 
@@ -140,7 +140,7 @@ def corrections(
 ) -> None:
     """Fit P and S station corrections, for locate and catalog."""
     require_extra("locate")
-    from picknet.location.network.corrections import station_corrections
+    from picknet.appraisal.corrections import station_corrections
 
     _run(lambda: station_corrections(picks, stations, velocity, min_events=min_events, holdout=holdout, seed=seed), out)
 
@@ -153,6 +153,6 @@ def wadati(
 ) -> None:
     """Find Vp/Vs and origin times from S-P, and mark picks that do not fit."""
     require_extra("locate")
-    from picknet.location.network import wadati
+    from picknet.appraisal import wadati
 
     _run(lambda: wadati.wadati(picks, threshold=threshold), out)

@@ -31,19 +31,19 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> None:
     """Pick P and S arrivals in waveform files. Run it again to resume after an interruption."""
+    from picknet.archive.pick import run_job
+    from picknet.archive.selection import Selection
+    from picknet.archive.tasks import Job
+    from picknet.io.tables.pick_rows import to_table
     from picknet.picking.models import load_picker
-    from picknet.picking.pick import run_job
-    from picknet.picking.results import to_table
-    from picknet.picking.selection import Selection
-    from picknet.picking.tasks import Job
 
     if detections:
-        from picknet.io.tables import write_table
+        from picknet.io.text.delimited import write_table
         from picknet.picking.detections import check_detections_path, find_detections
 
         check_detections_path(detections, out)
     if plot:
-        from picknet.picking.plot import check_plot_path, plot_picks
+        from picknet.plots.picks import check_plot_path, plot_picks
 
         check_plot_path(plot)
     picker = load_picker(model)

@@ -22,9 +22,9 @@ def command(
     out: Annotated[Path | None, typer.Option(help="Append the picks to this file instead of printing them.")] = None,
 ) -> None:
     """Pick live data, and print each pick as a JSON line as soon as it is final."""
+    from picknet.live.picker import StreamPicker
+    from picknet.live.stream import stream
     from picknet.picking.models import load_picker
-    from picknet.picking.stream import stream
-    from picknet.picking.stream_picker import StreamPicker
 
     picker = load_picker(model)
     picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))

@@ -1,1 +1,1 @@
-"""Labelled records in SeisBench's layout."""
+"""Reading a dataset of labelled records, in SeisBench's layout."""

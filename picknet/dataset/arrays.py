@@ -13,7 +13,7 @@ from picknet.dataset.layout import FORMAT_VERSION, VERSION_KEY
 from picknet.errors import PicknetError
 from picknet.signal.assemble import MOST_SAMPLES
 from picknet.signal.gaps import live_runs
-from picknet.signal.piece import Codes, Piece
+from picknet.signal.segment import Codes, Segment
 
 _ROWS = {"Z": 0, "N": 1, "1": 1, "R": 1, "E": 2, "2": 2, "T": 2}
 _INDEX = re.compile(r"-?\d+|(-?\d+)?:(-?\d+)?")
@@ -84,12 +84,12 @@ class WaveformFile:
 
 def _without_padding(samples: NDArray[np.float32], rate_hz: float) -> NDArray[np.float32]:
     """Sets from elsewhere fill their gaps and ends with a constant, whose edge would pass for an onset."""
-    whole = Piece(Codes("", "", "", ""), 0, rate_hz, samples)
+    whole = Segment(Codes("", "", "", ""), 0, rate_hz, samples)
     runs = live_runs([whole])
     live = np.full_like(samples, np.nan if runs else 0)
     for run in runs:
-        first = round(run.piece.start_ns * rate_hz / 1e9)
-        live[first : first + len(run.piece.samples)] = run.piece.samples
+        first = round(run.segment.start_ns * rate_hz / 1e9)
+        live[first : first + len(run.segment.samples)] = run.segment.samples
     return live
 
 

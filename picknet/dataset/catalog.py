@@ -5,8 +5,8 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from picknet.io.matching import StationCodes
-from picknet.io.phases import phase_family
+from picknet.io.tables.matching import StationCodes
+from picknet.io.text.phases import phase_family
 
 STATION = ["network", "station"]
 ARRIVAL = ["event_id", *STATION]

@@ -12,6 +12,7 @@ from picknet.dataset import tables
 from picknet.dataset.arrays import WaveformFile
 from picknet.dataset.layout import LABELS_FILE, METADATA_FILE, REJECTED_FILE, WAVEFORMS_FILE
 from picknet.dataset.record import SPLITS, Label, Record
+from picknet.diagnostics import reporting
 from picknet.errors import PicknetError, UsageError
 
 _RECORD_COLUMNS = (
@@ -133,6 +134,7 @@ def _find_chunks(path: Path) -> list[str]:
     return chunks
 
 
+@reporting()
 def open_dataset(path: str | Path | Dataset) -> Dataset:
     """Open a dataset written by picknet or by SeisBench. No waveform is read until a record is asked for."""
     return path if isinstance(path, Dataset) else Dataset(Path(path))

@@ -9,6 +9,7 @@ import pandas as pd
 from picknet.dataset.layout import LABELS_FILE, REJECTED_FILE
 from picknet.dataset.record import SPLITS
 from picknet.dataset.store import Dataset, open_dataset
+from picknet.diagnostics import reporting
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def _counts(values: pd.Series) -> dict[str, int]:
     return {str(name): int(count) for name, count in values.value_counts().items() if name != ""}
 
 
+@reporting()
 def describe_dataset(dataset: str | Path | Dataset) -> DatasetSummary:
     """Count a dataset's records, labels, flags and rejections. Print the result to read it."""
     dataset = open_dataset(dataset)

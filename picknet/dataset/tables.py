@@ -10,9 +10,10 @@ import pandas as pd
 
 from picknet.dataset.layout import LABEL_COLUMNS, REJECTED_COLUMNS
 from picknet.dataset.record import SPLITS
-from picknet.errors import PicknetError, warn
-from picknet.io.cells import plain_text
-from picknet.io.times import TIME_DTYPE
+from picknet.diagnostics import warn
+from picknet.errors import PicknetError
+from picknet.io.text.cells import plain_text
+from picknet.io.text.times import TIME_DTYPE
 from picknet.signal.components import HIGHEST_RATE_HZ
 
 _CODE_COLUMNS = (

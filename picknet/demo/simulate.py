@@ -7,11 +7,11 @@ import pandas as pd
 from obspy import Stream, Trace, UTCDateTime
 
 from picknet.demo.seismograms import RATE_HZ, Arrival, add_earthquake, ground_noise
+from picknet.earth.geodesy import displace, distance_and_azimuth
+from picknet.earth.traveltimes.base import Sensors
+from picknet.earth.traveltimes.layered import LayeredTravelTimes
 from picknet.io.atomic import atomic_file
-from picknet.io.tables import write_table
-from picknet.location.geodesy import displace, distance_and_azimuth
-from picknet.location.traveltimes.base import Sensors
-from picknet.location.traveltimes.layered import LayeredTravelTimes
+from picknet.io.text.delimited import write_table
 
 _CENTRE = (46.0, 9.0)
 _START = pd.Timestamp("2024-01-01", tz="UTC")

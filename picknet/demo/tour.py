@@ -1,6 +1,8 @@
 """The whole chain, command by command: on a simulated network, then on real recordings."""
 
 import shlex
+import subprocess
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -10,11 +12,12 @@ import pandas as pd
 from obspy.core.util import get_example_file
 
 from picknet.demo.simulate import simulate_network, write_miniseed
-from picknet.errors import PicknetError
+from picknet.diagnostics import reporting
+from picknet.earth.geodesy import distance_and_azimuth
+from picknet.errors import PicknetError, require_extra
 from picknet.io.atomic import check_replaceable, write_text
-from picknet.io.events import read_events
-from picknet.io.tables import write_table
-from picknet.location.geodesy import distance_and_azimuth
+from picknet.io.tables.events import read_events
+from picknet.io.text.delimited import write_table
 
 Runner = Callable[[Sequence[str]], int]
 
@@ -52,12 +55,16 @@ _REAL_STEPS = (
 )
 
 
-def run_demo(out: str | Path = "picknet-demo", *, runner: Runner) -> pd.DataFrame:
+@reporting()
+def run_demo(out: str | Path = "picknet-demo", *, runner: Runner | None = None) -> pd.DataFrame:
     """Run the tour in `out`, and return how far each hypocentre is from the truth.
 
-    `runner` runs one picknet command line and returns its exit status. A second tour overwrites the first's files.
+    `runner` runs one picknet command line and returns its exit status; by default each gets a process of its own.
+    A second tour overwrites the first's files.
     """
-    out = Path(out)
+    require_extra("train")
+    require_extra("locate")
+    out, runner = Path(out), runner or _run_in_new_process
     check_replaceable(out, marker=_MARKER, force=True)
     write_text(out / _MARKER, _NOTICE)
     _say(f"# Simulate a small network and its catalogue in {out}")
@@ -72,6 +79,10 @@ def run_demo(out: str | Path = "picknet-demo", *, runner: Runner) -> pd.DataFram
     _run_steps(_REAL_STEPS, out, runner)
     _say(f"\nDone. Look at {out / 'real-rjob.png'}, {out / 'real-uh.png'} and {out / 'evaluation' / 'report.html'}")
     return errors
+
+
+def _run_in_new_process(arguments: Sequence[str]) -> int:
+    return subprocess.call([sys.executable, "-m", "picknet", *arguments])
 
 
 def _say(text: str) -> None:

@@ -1,1 +1,1 @@
-"""Scores of pickers against labels."""
+"""Measuring pickers against labels."""

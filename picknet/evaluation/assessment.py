@@ -1,4 +1,4 @@
-"""Everything that is measured of each entrant."""
+"""Everything that is measured of each picker."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from picknet.dataset.quality import assess_labels
 from picknet.evaluation.bootstrap import REPLICATES, Bootstrap, Estimate, Replicates, false_pick_rate
+from picknet.evaluation.compared import ComparedPicker
 from picknet.evaluation.cost import Cost, measure_cost
 from picknet.evaluation.detection import Detection, detection_windows, score_detection
-from picknet.evaluation.entrants import Entrant
 from picknet.evaluation.matching import COARSE_TOLERANCE_S, f1, is_within, ratio
 from picknet.evaluation.overlap import count_known_events
 from picknet.evaluation.reference import Reference
@@ -29,7 +29,7 @@ _SNR_BANDS = ("under 5 dB", "5 to 10 dB", "10 to 20 dB", "20 to 30 dB", "over 30
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    entrant: Entrant
+    compared: ComparedPicker
     picks: pd.DataFrame
     result: Score
     cell_f1: Replicates
@@ -45,11 +45,11 @@ class Assessment:
 
     @property
     def name(self) -> str:
-        return self.entrant.name
+        return self.compared.name
 
     @property
     def phases(self) -> list[str]:
-        picker = self.entrant.picker
+        picker = self.compared.picker
         return sorted(family_thresholds(picker) if picker else set(self.picks["phase"]))
 
     def mean_f1(self, **only: object) -> Replicates:
@@ -81,16 +81,16 @@ def _defined_mean(values: NDArray[np.float64]) -> Replicates:
 
 
 class Assessor:
-    """Holds what all entrants share, so that they meet the same windows and the same resamples."""
+    """Holds what all pickers share, so that they meet the same windows and the same resamples."""
 
     def __init__(self, reference: Reference) -> None:
         self.reference = reference
         self.bootstrap = Bootstrap(reference.labels)
         self.windows = detection_windows(reference)
 
-    def assess(self, entrant: Entrant) -> Assessment:
-        picker = entrant.picker
-        candidates, picks = self._run(picker) if picker else (None, entrant.source)
+    def assess(self, compared: ComparedPicker) -> Assessment:
+        picker = compared.picker
+        candidates, picks = self._run(picker) if picker else (None, compared.source)
         result = score_picks(picks, self.reference)
         errors_s = timing_errors_s(picker, self.reference) if picker else np.full(len(result.outcomes), np.nan)
         # A file with no picks at all in a source may never have been run on it, and must not earn "no false picks".
@@ -98,7 +98,7 @@ class Assessor:
         covered = sources.index if picker else sources.index[sources.isin(self.sources_of(picks))]
         windows = self.windows[self.windows["is_earthquake"] | self.windows["record"].isin(covered)]
         return Assessment(
-            entrant=entrant,
+            compared=compared,
             picks=picks,
             result=result,
             cell_f1=self._cell_f1(result),
@@ -156,11 +156,11 @@ class Comparison:
 
     @property
     def baselines(self) -> list[Assessment]:
-        return [item for item in self.ranked if item.entrant.role == "baseline"]
+        return [item for item in self.ranked if item.compared.role == "baseline"]
 
     @property
     def challengers(self) -> list[Assessment]:
-        return [item for item in self.ranked if item.entrant.role != "baseline"]
+        return [item for item in self.ranked if item.compared.role != "baseline"]
 
     def best_baseline(self, measure: str) -> Assessment:
         """Models are held to whichever STA/LTA does best here."""

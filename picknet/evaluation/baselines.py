@@ -12,8 +12,8 @@ from picknet.evaluation.reference import Reference
 from picknet.evaluation.scan import gather
 from picknet.evaluation.thresholds import LOWEST_THRESHOLD, best_score
 from picknet.picking.peaks import find_peaks
-from picknet.picking.stalta import StaLtaPicker
-from picknet.picking.stalta_settings import TUNED, StaLtaSettings
+from picknet.picking.stalta.picker import StaLtaPicker
+from picknet.picking.stalta.settings import TUNED, StaLtaSettings
 from picknet.signal.conditioning import condition
 
 Ladders = Mapping[str, Sequence[Any]]
@@ -80,14 +80,14 @@ class _Trials:
             }
         picker = StaLtaPicker(settings)
         reach = round(picker.spec.separation_s * settings.rate_hz)
-        pieces = []
+        parts = []
         for number, waveform in self._waveforms.items():
             for phase, curve in zip(picker.spec.phases, picker.curves(waveform)["probability"], strict=True):
                 peaks, _ = find_peaks(curve, curve >= LOWEST_THRESHOLD, reach)
                 fixed = {"record": number, "phase": phase, "uncertainty_s": np.nan}
                 columns = {name: np.full(len(peaks), value) for name, value in fixed.items()}
-                pieces.append({**columns, "offset_s": peaks / settings.rate_hz, "probability": curve[peaks]})
-        return gather(pieces)
+                parts.append({**columns, "offset_s": peaks / settings.rate_hz, "probability": curve[peaks]})
+        return gather(parts)
 
 
 def _climb(trials: _Trials, settings: StaLtaSettings, ladders: Ladders) -> StaLtaSettings:

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from picknet.errors import PicknetError, UsageError, report_skip, warn
+from picknet.diagnostics import report_skip, reporting, warn
+from picknet.errors import PicknetError, UsageError
 from picknet.evaluation.assessment import Assessment, Assessor, Comparison
-from picknet.evaluation.entrants import (
-    Entrant,
-    baseline_entrants,
-    model_entrants,
+from picknet.evaluation.compared import (
+    ComparedPicker,
+    compared_baselines,
+    compared_models,
     with_dev_thresholds,
     with_distinct_names,
 )
 from picknet.evaluation.metrics import MEASURES, collect_metrics
 from picknet.evaluation.peers import PeerPicks, read_peers
 from picknet.evaluation.reference import Datasets, Reference, build_reference, open_datasets
-from picknet.evaluation.tables import summary
+from picknet.evaluation.report.tables import summary
 from picknet.evaluation.thresholds import check_cap
 from picknet.io.atomic import write_text
 from picknet.picking.models import Model
@@ -56,6 +57,7 @@ class Evaluation:
         return "\n".join([table.to_string(index=False), key, "", *self.verdict])
 
 
+@reporting()
 def evaluate(
     datasets: Datasets,
     models: Model | Sequence[Model] = (),
@@ -80,15 +82,17 @@ def evaluate(
     coarse_sources = [coarse_sources] if isinstance(coarse_sources, str) else coarse_sources
     reference = _scored_reference(datasets, split, coarse_sources)
     models = [models] if isinstance(models, str) or not isinstance(models, Sequence) else models
-    peers = [Entrant(name, "picks", "the program", found) for name, found in read_peers(picks, reference).items()]
-    entrants = [*model_entrants(models if models or peers else [None]), *peers]
+    peers = [
+        ComparedPicker(name, "picks", "the program", found) for name, found in read_peers(picks, reference).items()
+    ]
+    pickers = [*compared_models(models if models or peers else [None]), *peers]
     tuning = _dev_reference(dev, reference, needed=choose_thresholds or max_false_picks_per_hour is not None)
     if tuning and choose_thresholds:
-        entrants = [with_dev_thresholds(entrant, tuning, max_false_picks_per_hour) for entrant in entrants]
-    entrants = with_distinct_names([*baseline_entrants(tuning, max_false_picks_per_hour), *entrants])
+        pickers = [with_dev_thresholds(compared, tuning, max_false_picks_per_hour) for compared in pickers]
+    pickers = with_distinct_names([*compared_baselines(tuning, max_false_picks_per_hour), *pickers])
 
     assessor = Assessor(reference)
-    comparison = Comparison(assessor, split, sorted(map(assessor.assess, entrants), key=_rank))
+    comparison = Comparison(assessor, split, sorted(map(assessor.assess, pickers), key=_rank))
     metrics = collect_metrics(comparison)
     for message in (*metrics["cautions"], *metrics["notes"]):
         warn(message)
@@ -136,7 +140,7 @@ def _rank(item: Assessment) -> tuple[float, float]:
 
 def _write(comparison: Comparison, metrics: dict[str, Any], out: Path) -> None:
     # Matplotlib is slow to import, and not needed unless there is a report to write.
-    from picknet.evaluation.report import render_report
+    from picknet.evaluation.report.page import render_report
 
     page = render_report(comparison, metrics)
     write_text(out / METRICS_FILE, json.dumps(metrics, indent=1, ensure_ascii=False, allow_nan=False) + "\n")

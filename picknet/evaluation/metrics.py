@@ -11,10 +11,10 @@ from picknet import __version__
 from picknet.evaluation.assessment import Assessment, Comparison
 from picknet.evaluation.bootstrap import Estimate
 from picknet.evaluation.matching import FINE_TOLERANCE_S, PHASES, is_within, ratio
+from picknet.evaluation.report.verdict import cautions, notes, verdict
 from picknet.evaluation.score import count_cells, coverage
 from picknet.evaluation.timing import residual_statistics
-from picknet.evaluation.verdict import cautions, notes, verdict
-from picknet.picking.stalta import StaLtaPicker, ratio_of
+from picknet.picking.stalta.picker import StaLtaPicker, ratio_of
 
 FORMAT_VERSION = 1
 MEASURES = ("score", "p_score", "s_score", "timing_samples")
@@ -76,13 +76,13 @@ def _sources(comparison: Comparison) -> list[dict[str, Any]]:
 
 
 def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
-    outcomes, picker = item.result.outcomes, item.entrant.picker
+    outcomes, picker = item.result.outcomes, item.compared.picker
     return {
         "name": item.name,
-        "role": item.entrant.role,
+        "role": item.compared.role,
         "phases": item.phases,
         "thresholds": picker.spec.thresholds if picker else None,
-        "thresholds_from": item.entrant.thresholds_from,
+        "thresholds_from": item.compared.thresholds_from,
         "stalta_settings": _stalta_settings(picker) if isinstance(picker, StaLtaPicker) else None,
         **{measure: item.estimate(measure) for measure in MEASURES},
         "timing_share_within_0.1_s": _share_within(item.timing_errors_s),

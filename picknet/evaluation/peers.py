@@ -12,7 +12,8 @@ from obspy import Catalog
 from picknet.errors import PicknetError
 from picknet.evaluation.reference import Reference
 from picknet.evaluation.scan import gather, record_columns, times_ns
-from picknet.io.picks import phase_family, read_picks
+from picknet.io.tables.picks import read_picks
+from picknet.io.text.phases import phase_family
 
 PickSource: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
 PeerPicks: TypeAlias = PickSource | Mapping[str, PickSource]
@@ -49,7 +50,7 @@ def place_picks(picks: pd.DataFrame, reference: Reference) -> pd.DataFrame:
     rows_of = picks.groupby(picks["station"].str.upper()).indices
     networks, nanoseconds = picks["network"].str.upper().to_numpy(object), times_ns(picks)
     is_false = np.zeros(len(picks), bool)
-    pieces = []
+    parts = []
     for record in reference.records.itertuples():
         rows = rows_of.get(record.station.upper(), np.empty(0, int))
         bounds_ns = [record.start_ns, record.start_ns + round(record.duration_s * 1e9)]
@@ -62,8 +63,8 @@ def place_picks(picks: pd.DataFrame, reference: Reference) -> pd.DataFrame:
         rows, in_noise = (values[~(in_noise & is_false[rows])] for values in (rows, in_noise))
         is_false[rows[in_noise]] = True
         if len(rows):
-            pieces.append(record_columns(picks.iloc[rows], record.Index, record.start_ns))
-    return _distinct(gather(pieces))
+            parts.append(record_columns(picks.iloc[rows], record.Index, record.start_ns))
+    return _distinct(gather(parts))
 
 
 def _distinct(picks: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from picknet.dataset.record import Record
 from picknet.dataset.store import Dataset, open_dataset
 from picknet.errors import UsageError
 from picknet.evaluation.matching import COARSE_TOLERANCE_S, SPAN_MARGIN_S, TOLERANCES_S
-from picknet.io.picks import phase_family
+from picknet.io.text.phases import phase_family
 
 Datasets = str | Path | Dataset | Sequence[str | Path | Dataset]
 

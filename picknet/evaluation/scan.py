@@ -1,15 +1,14 @@
 """Picks laid on the reference's records: `record`, `phase` (P or S), `offset_s`, `probability`, `uncertainty_s`."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from picknet.console import progress_bar
-from picknet.errors import PicknetWarning, SkippedInputWarning, warn
+from picknet.diagnostics import captured_notices, report, warn
 from picknet.evaluation.reference import Reference
-from picknet.io.picks import phase_family
+from picknet.io.text.phases import phase_family
 from picknet.picking.picker import Picker
 
 _TYPES = {"record": int, "phase": str, "offset_s": float, "probability": float, "uncertainty_s": float}
@@ -17,20 +16,16 @@ _TYPES = {"record": int, "phase": str, "offset_s": float, "probability": float, 
 
 def scan_records(picker: Picker, reference: Reference) -> pd.DataFrame:
     """Run the picker over each record, exactly as `picknet pick` would."""
-    with progress_bar() as progress, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PicknetWarning)
+    with progress_bar() as progress, captured_notices() as notices:
         records = progress.track(reference, len(reference.used_records), description=picker.spec.name)
-        pieces = [
-            record_columns(picker.pick(record.to_stream()), number, record.start.ns) for number, record in records
-        ]
+        parts = [record_columns(picker.pick(record.to_stream()), number, record.start.ns) for number, record in records]
     # Such a record is not left out of the score, so this is one notice rather than a skip for each.
-    skips = [item.message for item in caught if item.category is SkippedInputWarning]
+    skips = [notice.message for notice in notices if notice.is_skip]
     if skips:
-        where = f"{len(skips)} record(s), such as {skips[0]}"
+        where = f"records of {len(skips)} station(s), such as {skips[0]}"
         warn(f"{picker.spec.name} can pick nothing in {where}; labels there are missed, and noise gives no false picks")
-    for message in dict.fromkeys(str(item.message) for item in caught if item.category is not SkippedInputWarning):
-        warn(message)
-    return gather(pieces)
+    report(notice for notice in notices if not notice.is_skip)
+    return gather(parts)
 
 
 def record_columns(picks: pd.DataFrame, number: int, start_ns: int) -> dict[str, np.ndarray]:
@@ -47,8 +42,8 @@ def times_ns(picks: pd.DataFrame) -> np.ndarray:
     return picks["time"].to_numpy("datetime64[ns]").astype("int64")
 
 
-def gather(pieces: list[dict[str, np.ndarray]]) -> pd.DataFrame:
-    picks = pd.DataFrame({name: np.concatenate([[], *(piece[name] for piece in pieces)]) for name in _TYPES})
+def gather(parts: list[dict[str, np.ndarray]]) -> pd.DataFrame:
+    picks = pd.DataFrame({name: np.concatenate([[], *(part[name] for part in parts)]) for name in _TYPES})
     picks["phase"] = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
     return picks.dropna(subset="phase").astype(_TYPES).reset_index(drop=True)
 

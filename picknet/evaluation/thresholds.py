@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
-from picknet.errors import UsageError, warn
+from picknet.diagnostics import warn
+from picknet.errors import UsageError
 from picknet.evaluation.matching import PHASES, count_reaching, f1, hit_probabilities, match_picks, ratio
 from picknet.evaluation.reference import Datasets, Reference, build_reference
 from picknet.evaluation.scan import at_thresholds, family_thresholds, in_noise, lowered, reaching, scan_records

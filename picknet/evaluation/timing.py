@@ -1,17 +1,15 @@
 """How well onsets are timed, apart from whether they are detected."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from obspy import Stream, UTCDateTime
 from scipy.stats import median_abs_deviation
 
-from picknet.errors import PicknetWarning
+from picknet.diagnostics import captured_notices
 from picknet.evaluation.matching import COARSE_TOLERANCE_S, is_within
 from picknet.evaluation.reference import Reference
-from picknet.io.picks import phase_family
+from picknet.io.text.phases import phase_family
 from picknet.picking.picker import Picker
 
 THESIS_RATE_HZ = 60.0
@@ -41,9 +39,8 @@ def timing_errors_s(picker: Picker, reference: Reference) -> NDArray[np.float64]
         return errors_s
     tested = labels[(labels["phase"] == "P") & ~labels["rejected"] & ~labels["source"].isin(reference.coarse_sources)]
     timer = _TimingCurves(picker)
-    with warnings.catch_warnings():
-        # Picking the same records has already said these.
-        warnings.simplefilter("ignore", PicknetWarning)
+    # Picking the same records has already given their notices.
+    with captured_notices():
         for number, own in tested.groupby("record")["time_ns"]:
             curves = timer.annotate(reference.read(number).to_stream())
             errors_s[own.index] = [_error_s(curves, UTCDateTime(ns=time_ns)) for time_ns in own]
@@ -51,12 +48,12 @@ def timing_errors_s(picker: Picker, reference: Reference) -> NDArray[np.float64]
 
 
 def _error_s(curves: Stream, label: UTCDateTime) -> float:
-    pieces = [np.empty((2, 0))]
+    parts = [np.empty((2, 0))]
     for curve in curves:
         if phase_family(curve.stats.channel) == "P":
             lags_s = curve.times() + (curve.stats.starttime - label)
-            pieces.append(np.stack([lags_s, curve.data])[:, is_within(lags_s, SEARCH_S)])
-    lags_s, values = np.concatenate(pieces, axis=1)
+            parts.append(np.stack([lags_s, curve.data])[:, is_within(lags_s, SEARCH_S)])
+    lags_s, values = np.concatenate(parts, axis=1)
     if len(values) == 0 or values.min() == values.max():
         return SEARCH_S
     top = np.argmax(values)

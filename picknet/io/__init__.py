@@ -1,1 +1,1 @@
-"""Every outside format ends here."""
+"""Reading and writing: waveforms, tables, and the formats of other programs."""

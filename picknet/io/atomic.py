@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from picknet.diagnostics import flush_notices
 from picknet.errors import PicknetError
 
 
@@ -31,6 +32,7 @@ def atomic_file(path: str | Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
+            flush_notices()
             _flush(partial)
             partial.replace(path)
         finally:
@@ -56,6 +58,7 @@ def check_replaceable(path: Path, *, marker: str, force: bool) -> None:
 
 def replace_directory(finished: Path, path: Path) -> None:
     """Move `finished` to `path`, deleting what was there only once the new folder is in place."""
+    flush_notices()
     earlier = _hidden_sibling(path, "replaced")
     if path.exists():
         path.rename(earlier)

@@ -1,1 +1,1 @@
-"""Travel times, locators, association and network analysis."""
+"""From one event's picks to its hypocentre."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
 from picknet.location.locator import Locator, Solution
 from picknet.location.misfit import mean_origin
 from picknet.location.observations import Observations

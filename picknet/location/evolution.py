@@ -13,21 +13,21 @@ import pandas as pd
 from obspy import UTCDateTime
 from scipy.special import ndtr
 
+from picknet.earth.geodesy import LocalFrame
+from picknet.earth.traveltimes.base import Sensors
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.errors import PicknetError, UsageError
-from picknet.io.matching import StationCodes
-from picknet.io.phases import phase_family
-from picknet.io.stations import latest_sites, read_stations
-from picknet.location.geodesy import LocalFrame
+from picknet.io.tables.matching import StationCodes
+from picknet.io.tables.stations import latest_sites, read_stations
+from picknet.io.text.phases import phase_family
 from picknet.location.locator import LocationSettings, bounded_problem
 from picknet.location.misfit import edt_log_density, median_origin
 from picknet.location.observations import ASSUMED_UNCERTAINTY_S, Observations
-from picknet.location.options import parse_options
 from picknet.location.problem import Box, Problem
 from picknet.location.search.global_fit import global_fit
 from picknet.location.search.octree import OctTree
-from picknet.location.traveltimes.base import Sensors
-from picknet.location.traveltimes.load import Velocity, load_travel_times
 from picknet.location.uncertainty import position_errors_km
+from picknet.settings import parse_options
 
 Time: TypeAlias = str | datetime | UTCDateTime
 _EVALUATIONS = 1500

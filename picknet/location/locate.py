@@ -7,8 +7,13 @@ import numpy as np
 import pandas as pd
 
 from picknet.console import progress_bar
-from picknet.errors import PicknetError, UsageError, report_skip, warn
-from picknet.io.picks import read_picks
+from picknet.diagnostics import report_skip, reporting, warn
+from picknet.earth.traveltimes.base import Sensors, TravelTimes
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.errors import PicknetError, UsageError
+from picknet.io.tables.picks import read_picks
+from picknet.io.tables.schema import PICKS
+from picknet.io.text.columns import in_order
 from picknet.location.locator import (
     DEFAULT_METHOD,
     LocationSettings,
@@ -18,17 +23,16 @@ from picknet.location.locator import (
     locator_class,
 )
 from picknet.location.observations import Observations, observations_by_event, prepare_picks
-from picknet.location.options import parse_options
 from picknet.location.quality import ARRIVAL_MEASURES, describe
 from picknet.location.results import CLOUD_COLUMNS, Locations, events_table
 from picknet.location.swapped import warn_if_swapped
-from picknet.location.traveltimes.base import Sensors, TravelTimes
-from picknet.location.traveltimes.load import Velocity, load_travel_times
+from picknet.settings import parse_options
 
 MOST_PICKS_IN_AN_EVENT = 5000
 _LONGEST_EVENT_S = 3600.0
 
 
+@reporting()
 def locate(
     picks: Any,
     stations: Any,
@@ -61,7 +65,7 @@ def locate(
     # Matching fills in network codes that the picks left out.
     arrivals.update(prepared[["network", "station"]])
     warn_if_swapped(locator, observed, events.set_index("event_id")["rms_s"])
-    return Locations(events.assign(method=name), arrivals.reset_index(drop=True), cloud)
+    return Locations(events.assign(method=name), in_order(arrivals.reset_index(drop=True), PICKS), cloud)
 
 
 def make_locator(method: str, velocity: Velocity, waveforms: Waveforms | None, settings: dict[str, Any]) -> Locator:

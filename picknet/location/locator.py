@@ -16,11 +16,11 @@ import numpy as np
 from obspy import Stream
 from pydantic import Field, model_validator
 
+from picknet.earth.traveltimes.base import TravelTimes
 from picknet.errors import PicknetError, UsageError
 from picknet.location import methods
 from picknet.location.observations import Observations
 from picknet.location.problem import Problem
-from picknet.location.traveltimes.base import TravelTimes
 from picknet.settings import Settings
 
 DEFAULT_METHOD = "robust"

@@ -5,7 +5,7 @@ from typing import NewType
 
 import numpy as np
 
-from picknet.location.compiled import compiled
+from picknet.earth.compiled import compiled
 
 # The losses of `cost_and_weight`. They are numbers so that compiled code can choose among them.
 Loss = NewType("Loss", int)

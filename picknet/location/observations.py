@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from picknet.earth.corrections import pick_delays_s
+from picknet.earth.traveltimes.base import Sensors
 from picknet.errors import PicknetError
-from picknet.io.picks import phase_family
-from picknet.io.stations import match_stations, read_stations
-from picknet.io.tables import describe
-from picknet.location.corrections import pick_delays_s
-from picknet.location.traveltimes.base import Sensors
+from picknet.io.tables.schema import REJECTED
+from picknet.io.tables.stations import match_stations, read_stations
+from picknet.io.text.delimited import describe
+from picknet.io.text.phases import phase_family
 
 # For picks that state no uncertainty.
 ASSUMED_UNCERTAINTY_S = {"P": 0.1, "S": 0.15}
@@ -57,9 +58,9 @@ class Observations:
 
 
 def prepare_picks(picks: pd.DataFrame, stations: Any, corrections: str | Path | pd.DataFrame | None) -> pd.DataFrame:
-    """The P and S picks at known stations, with their sensors' positions, `is_s` and `correction_s`."""
+    """The P and S picks at known stations, unless rejected, with their positions, `is_s` and `correction_s`."""
     families = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
-    direct = picks.assign(is_s=families == "S")[families.notna()]
+    direct = picks.assign(is_s=families == "S")[families.notna() & (picks["status"] != REJECTED)]
     matched = match_stations(direct, read_stations(stations))
     if matched.empty and not direct.empty:
         raise PicknetError(f"{describe(stations)}: has none of the stations that the picks name")

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from picknet.location.geodesy import LocalFrame, paths, step
+from picknet.earth.geodesy import LocalFrame, paths, step
+from picknet.earth.traveltimes.base import TravelTimes
 from picknet.location.observations import Observations
-from picknet.location.traveltimes.base import TravelTimes
 
 _SMALLEST_NETWORK_KM = 0.01
 _KM_PER_S_MINUS_P_SECOND = 12.0  # generous: about 8 in the crust

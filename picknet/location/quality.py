@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from picknet.location.geodesy import distance_and_azimuth
+from picknet.earth.geodesy import distance_and_azimuth
+from picknet.earth.traveltimes.base import TravelTimes
 from picknet.location.locator import Solution
 from picknet.location.observations import Observations
-from picknet.location.traveltimes.base import TravelTimes
 from picknet.location.uncertainty import Ellipsoid, position_errors_km
 
 ARRIVAL_MEASURES = ["residual_s", "weight", "distance_km", "azimuth_deg"]

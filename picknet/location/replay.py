@@ -9,17 +9,19 @@ from typing import Any
 import pandas as pd
 
 from picknet.console import progress_bar
-from picknet.errors import UsageError, report_skip
-from picknet.io.stations import read_stations
+from picknet.diagnostics import report_skip, reporting
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.errors import UsageError
+from picknet.io.tables.stations import read_stations
 from picknet.location.evolution import Estimate, EvolutionaryLocator
 from picknet.location.locate import picks_of_events, usable_picks
 from picknet.location.observations import Observations, observations_by_event
-from picknet.location.traveltimes.load import Velocity, load_travel_times
 
 _MEASURES = [field.name for field in fields(Estimate) if field.name != "cloud"]
 _MOST_TICKS_BETWEEN_PICKS = 600
 
 
+@reporting()
 def replay(
     picks: Any,
     stations: Any,

@@ -7,17 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from picknet.io.events import write_events
+from picknet.io.tables.events import write_events
+from picknet.io.tables.schema import AUTOMATIC, EVENT_COUNTS, LOCATED_EVENTS
 
-_AXES = ("major_km", "middle_km", "minor_km", "azimuth_deg", "plunge_deg", "rotation_deg")
-_MEASURES = ("latitude", "longitude", "depth_km", "rms_s", "time_error_s", "horizontal_error_km", "depth_error_km")
-_EVENT_TYPES = {
-    "event_id": str,
-    "time": "datetime64[ns, UTC]",
-    **dict.fromkeys([*_MEASURES, *(f"ellipsoid_{axis}" for axis in _AXES), "gap_deg", "nearest_km"], float),
-    **dict.fromkeys(["n_picks", "n_stations"], int),
-    **dict.fromkeys(["method", "flags", "reason", "note"], str),
-}
 CLOUD_COLUMNS = ["event_id", "latitude", "longitude", "depth_km"]
 
 
@@ -46,9 +38,10 @@ class Locations:
 
 
 def events_table(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    events = pd.DataFrame(list(rows), columns=list(_EVENT_TYPES), dtype=object)
+    types = {column.name: column.dtype for column in LOCATED_EVENTS} | dict.fromkeys(EVENT_COUNTS, int)
+    events = pd.DataFrame(list(rows), columns=list(types), dtype=object).assign(status=AUTOMATIC)
     events["time"] = pd.to_datetime(events["time"], utc=True).dt.round("us")
-    for name in ("flags", "reason", "note"):
+    for name in (name for name, kind in types.items() if kind is str):
         events[name] = events[name].where(events[name].notna(), "")
     # Seven decimals of a degree are a centimetre.
-    return events.astype(_EVENT_TYPES).round({name: 7 for name, kind in _EVENT_TYPES.items() if kind is float})
+    return events.astype(types).round({name: 7 for name, kind in types.items() if kind is float})

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from picknet.errors import warn
+from picknet.diagnostics import warn
+from picknet.earth.traveltimes.base import Sensors
 from picknet.location.locator import Locator, bounded_problem
 from picknet.location.observations import Observations
 from picknet.location.search.global_fit import global_fit
-from picknet.location.traveltimes.base import Sensors
 
 _EVENTS_TRIED = 3
 _FEWEST_PICKS, _FEWEST_STATIONS = 7, 4

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from picknet.io.stations import latest_sites, read_stations
-from picknet.location.traveltimes.base import Sensors
-from picknet.location.traveltimes.load import Velocity, load_travel_times
+from picknet.earth.traveltimes.base import Sensors
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.io.tables.stations import latest_sites, read_stations
 
 
 def synthetic_picks(

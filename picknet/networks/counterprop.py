@@ -2,8 +2,8 @@
 
 from pydantic import Field, field_validator
 
-from picknet.networks.window import WindowSettings
 from picknet.networks.window_prototypes import PrototypeNetwork, PrototypeSettings
+from picknet.signal.window import WindowSettings
 
 
 class CounterpropSettings(PrototypeSettings):

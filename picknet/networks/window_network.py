@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from picknet.networks.base import Network
-from picknet.networks.window import CutInputs, Inputs, Window, WindowSettings, holds_signal
+from picknet.networks.window import CutInputs, Inputs, Window, holds_signal
 from picknet.picking.spec import ScanLayout
 from picknet.settings import Settings
+from picknet.signal.window import WindowSettings
 
 _SILENT_TIMING = -50.0
 

@@ -1,1 +1,1 @@
-"""Pickers and the ways to run them. Nothing here imports torch."""
+"""The Picker interface, its kinds, and the engine that runs them along a station."""

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from picknet.diagnostics import reporting
 from picknet.errors import UsageError
-from picknet.io.picks import phase_family, read_picks
+from picknet.io.tables.picks import read_picks
+from picknet.io.text.phases import phase_family
 from picknet.signal import spans
-from picknet.signal.piece import NS_PER_S
+from picknet.signal.segment import NS_PER_S
 
 SHORTEST_S_MINUS_P_S = 0.2
 LONGEST_S_MINUS_P_S = 45.0
@@ -18,6 +20,7 @@ _S_MINUS_P_NS = (round(0.75 * SHORTEST_S_MINUS_P_S * NS_PER_S), round((LONGEST_S
 _NO_PICK = -1
 
 
+@reporting()
 def find_detections(picks: pd.DataFrame) -> pd.DataFrame:
     """One row for each earthquake at each station: a P with its S, or either alone where the other was not picked.
 

@@ -8,27 +8,32 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from math import ceil, nan
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from picknet.errors import report_skip, warn
-from picknet.io.waveforms import join_adjacent
+from picknet.diagnostics import report_skip, warn
+from picknet.io.tables.pick_rows import Pick
+from picknet.io.waveforms.files import join_adjacent
 from picknet.picking.grid import Grid, GriddedInstrument, GriddedRun, run_at
 from picknet.picking.peaks import find_peaks
-from picknet.picking.results import Pick
 from picknet.picking.spec import PickerSpec
 from picknet.signal import spans
 from picknet.signal.components import check_vertical, find_instruments, group_by_station, report_unusable
 from picknet.signal.filtering import settling_time_s
 from picknet.signal.gaps import FLAT_S
-from picknet.signal.piece import EARLIEST_NS, LATEST_NS, NS_PER_S, Piece
-
-if TYPE_CHECKING:
-    from picknet.picking.picker import Picker
+from picknet.signal.segment import EARLIEST_NS, LATEST_NS, NS_PER_S, Segment
 
 CHUNK_SAMPLES = 2**17
 _DECIMALS = 6
+
+
+class CurveModel(Protocol):
+    """All that the engine needs of a picker."""
+
+    spec: PickerSpec
+
+    def curves(self, waveform: np.ndarray) -> dict[str, np.ndarray]: ...
 
 
 def reach_ns(spec: PickerSpec) -> tuple[int, int]:
@@ -43,25 +48,25 @@ def _peak_reach(spec: PickerSpec) -> int:
     return max(round(spec.separation_s * spec.rate_hz / spec.output_step_samples), 1)
 
 
-def scan_stations(picker: "Picker", pieces: Iterable[Piece], vertical: str | None) -> list["StationScan"]:
+def scan_stations(picker: CurveModel, segments: Iterable[Segment], vertical: str | None) -> list["StationScan"]:
     """A scan for each station. Those with nothing to pick are reported."""
     check_vertical(vertical)
     scans = []
-    for station_pieces in group_by_station(pieces).values():
-        report_unusable((piece.codes, piece.rate_hz) for piece in station_pieces)
-        scans.append(StationScan(picker, station_pieces, vertical))
+    for station_segments in group_by_station(segments).values():
+        report_unusable((segment.codes, segment.rate_hz) for segment in station_segments)
+        scans.append(StationScan(picker, station_segments, vertical))
         scans[-1].report_if_silent()
     return scans
 
 
 class StationScan:
-    """One station's pieces under one picker. Where several instruments have data, only the preferred one is used."""
+    """One station's segments under one picker. Where several instruments have data, only the preferred one is used."""
 
-    def __init__(self, picker: "Picker", pieces: Iterable[Piece], vertical: str | None = None) -> None:
+    def __init__(self, picker: CurveModel, segments: Iterable[Segment], vertical: str | None = None) -> None:
         self._picker, self._spec = picker, picker.spec
         self._grid = Grid(self._spec.rate_hz)
         self._instruments = [
-            GriddedInstrument(instrument, self._spec, self._grid) for instrument in find_instruments(pieces, vertical)
+            GriddedInstrument(instrument, self._spec, self._grid) for instrument in find_instruments(segments, vertical)
         ]
         self._edges = np.unique(np.concatenate([np.zeros(0, np.int64), *(each.edges for each in self._instruments)]))
 
@@ -69,7 +74,7 @@ class StationScan:
         """The picks whose peak lies between two times; spans that meet share none and lose none."""
         return [pick for chunk in self._chunks(start_ns, end_ns) for pick in self._chunk_picks(*chunk)]
 
-    def probabilities(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Piece]:
+    def probabilities(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Segment]:
         """Each phase's curve, with the phase as its channel."""
         step = self._spec.output_step_samples
         curves = []
@@ -80,17 +85,17 @@ class StationScan:
             for phase, curve in zip(self._spec.phases, values["probability"], strict=True):
                 codes = instrument.instrument.name._replace(channel=phase)
                 start_ns = run.true_times_ns(np.array([origin + begin * step]), np.zeros(1)).item()
-                curves.append(Piece(codes, start_ns, self._spec.rate_hz / step, curve[begin:end]))
+                curves.append(Segment(codes, start_ns, self._spec.rate_hz / step, curve[begin:end]))
         return join_adjacent(curve for curve in curves if len(curve.samples))
 
-    def waveforms(self, start_ns: int, end_ns: int) -> list[Piece]:
+    def waveforms(self, start_ns: int, end_ns: int) -> list[Segment]:
         """The channels that the picker is given, filtered as it sees them."""
         traces = []
         for instrument, first, stop in self._chunks(start_ns, end_ns):
             for runs, samples in zip(instrument.components, instrument.waveform(first, stop), strict=True):
                 if runs:
                     traces.append(
-                        Piece(runs[0].run.piece.codes, self._grid.time_ns(first), self._spec.rate_hz, samples)
+                        Segment(runs[0].run.segment.codes, self._grid.time_ns(first), self._spec.rate_hz, samples)
                     )
         return traces
 
@@ -174,12 +179,13 @@ class StationScan:
         stretches = np.searchsorted(self._edges, indices, side="right")
         for begin, end in pairwise(np.flatnonzero(np.diff(stretches, prepend=-1, append=-1)).tolist()):
             if run := self._run(instrument, phase, int(indices[begin])):
-                network, station, location, channel = run.run.piece.codes
+                network, station, location, channel = run.run.segment.codes
                 times_ns = (run.true_times_ns(indices[begin:end], fractions[begin:end]) + 500) // 1000 * 1000
-                for time_ns, probability, uncertainty_s in zip(
+                named = network, station, phase, location, channel
+                for time_ns, probability, error_s in zip(
                     times_ns.tolist(), *values[:, begin:end].tolist(), strict=True
                 ):
-                    yield Pick(time_ns, network, station, phase, location, channel, probability, uncertainty_s)
+                    yield Pick(time_ns, *named, probability, error_s, author=self._spec.name)
 
     def _run(self, instrument: GriddedInstrument, phase: str, index: int) -> GriddedRun | None:
         """The recording that a pick is credited to, or None if no pick may be made there."""

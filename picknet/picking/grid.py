@@ -12,8 +12,8 @@ from picknet.signal.components import Instrument
 from picknet.signal.conditioning import condition_run
 from picknet.signal.filtering import settling_time_s
 from picknet.signal.gaps import Run, live_runs
-from picknet.signal.piece import NS_PER_S
 from picknet.signal.resample import kernel_reach
+from picknet.signal.segment import NS_PER_S
 
 NO_PICKS_BEFORE_EDGE_S = 0.25
 NO_PICKS_AFTER_EDGE_S = 0.5
@@ -51,16 +51,16 @@ class GriddedRun:
 
     def __init__(self, run: Run, grid: Grid) -> None:
         self.run, self._grid = run, grid
-        piece = run.piece
-        self._step = piece.rate_hz / grid.rate_hz
-        self._origin, self._fraction = grid.locate(piece.start_ns)
+        segment = run.segment
+        self._step = segment.rate_hz / grid.rate_hz
+        self._origin, self._fraction = grid.locate(segment.start_ns)
         self._moved_ns = 0
-        if piece.rate_hz == grid.rate_hz:
+        if segment.rate_hz == grid.rate_hz:
             # No interpolation is needed: the samples move to the nearest points, and the picks are moved back.
             self._origin, self._fraction = self._origin + (self._fraction >= _ROUND_UP_FROM), 0.0
-            self._moved_ns = grid.time_ns(self._origin) - piece.start_ns
+            self._moved_ns = grid.time_ns(self._origin) - segment.start_ns
         self.first = self._origin + ceil(self._fraction - 1e-6)
-        self.stop = self._origin + floor(self._fraction + (len(piece.samples) - 1) / self._step + 1e-6) + 1
+        self.stop = self._origin + floor(self._fraction + (len(segment.samples) - 1) / self._step + 1e-6) + 1
 
     def true_times_ns(self, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         times_ns = self._grid.times_ns(indices, fractions) - self._moved_ns
@@ -68,12 +68,12 @@ class GriddedRun:
 
     def condition(self, first: int, stop: int, highpass_hz: float) -> np.ndarray:
         """The filtered values at points that this run covers."""
-        piece, reach = self.run.piece, kernel_reach(self._step) + 1
-        lead = ceil(settling_time_s(highpass_hz) * piece.rate_hz) + reach
+        segment, reach = self.run.segment, kernel_reach(self._step) + 1
+        lead = ceil(settling_time_s(highpass_hz) * segment.rate_hz) + reach
         begin = max(floor((first - self._origin) * self._step) - lead, 0)
-        samples = piece.samples[begin : ceil((stop - self._origin) * self._step) + reach]
+        samples = segment.samples[begin : ceil((stop - self._origin) * self._step) + reach]
         position = self._fraction + begin / self._step
-        index, values = condition_run(samples, position, piece.rate_hz, self._grid.rate_hz, highpass_hz)
+        index, values = condition_run(samples, position, segment.rate_hz, self._grid.rate_hz, highpass_hz)
         return values[first - self._origin - index : stop - self._origin - index]
 
 
@@ -81,8 +81,8 @@ class GriddedInstrument:
     def __init__(self, instrument: Instrument, layout: ScanLayout, grid: Grid) -> None:
         self.instrument, self._layout = instrument, layout
         self.components = [
-            [gridded for run in live_runs(pieces) if (gridded := GriddedRun(run, grid)).stop > gridded.first]
-            for pieces in instrument.components[: len(layout.components)]
+            [gridded for run in live_runs(segments) if (gridded := GriddedRun(run, grid)).stop > gridded.first]
+            for segments in instrument.components[: len(layout.components)]
         ]
         edges = [edge for runs in self.components for run in runs for edge in (run.first, run.stop)]
         self.edges = np.unique(np.array(edges, dtype=np.int64))

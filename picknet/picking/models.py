@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from picknet.errors import PicknetError, warn
+from picknet.diagnostics import reporting, warn
+from picknet.errors import PicknetError
 from picknet.picking.engine import reach_ns
 from picknet.picking.onnx_picker import OnnxPicker
 from picknet.picking.picker import Picker
-from picknet.picking.stalta_settings import PRESETS
+from picknet.picking.stalta.settings import PRESETS
 from picknet.resources import shipped_folder
-from picknet.signal.piece import NS_PER_S
+from picknet.signal.segment import NS_PER_S
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,7 @@ MODEL_FILE = "model.onnx"
 Model = str | Path | Picker | None
 
 
+@reporting()
 def load_picker(model: Model = None) -> Picker:
     """A shipped name, `stalta`, a run folder or an ONNX file. None and "default" mean the best shipped picker.
 
@@ -30,7 +32,7 @@ def load_picker(model: Model = None) -> Picker:
     if model is None:
         return OnnxPicker(shipped_folder("models") / DEFAULT_MODEL / MODEL_FILE)
     if isinstance(model, str) and model in PRESETS:
-        from picknet.picking.stalta import StaLtaPicker
+        from picknet.picking.stalta.picker import StaLtaPicker
 
         return StaLtaPicker(PRESETS[model], name=model)
     path = model_path(model)

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from picknet.diagnostics import reporting
 from picknet.errors import UsageError
+from picknet.io.tables.pick_rows import to_table
 from picknet.picking.engine import StationScan, scan_stations
-from picknet.picking.results import to_table
 from picknet.picking.spec import PickerSpec
-from picknet.signal.piece import to_pieces, to_stream
+from picknet.signal.segment import to_segments, to_stream
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,10 +48,12 @@ class Picker(ABC):
         changed.spec = self.spec.model_copy(update={"thresholds": {**self.spec.thresholds, **thresholds}})
         return changed
 
+    @reporting()
     def pick(self, stream: "Stream", *, vertical: str | None = None) -> "pd.DataFrame":
         """The picks table for every station in the stream, in order of time."""
         return to_table(pick for scan in self._scans(stream, vertical) for pick in scan.picks())
 
+    @reporting()
     def annotate(self, stream: "Stream", *, vertical: str | None = None) -> "Stream":
         """Probability curves, as traces whose channel is the phase."""
         return to_stream(curve for scan in self._scans(stream, vertical) for curve in scan.probabilities())
@@ -60,4 +63,4 @@ class Picker(ABC):
         return hashlib.sha256(self.spec.model_dump_json().encode()).hexdigest()
 
     def _scans(self, stream: "Stream", vertical: str | None) -> list[StationScan]:
-        return scan_stations(self, to_pieces(stream), vertical)
+        return scan_stations(self, to_segments(stream), vertical)

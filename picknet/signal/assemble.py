@@ -8,8 +8,8 @@ import numpy as np
 from picknet.errors import PicknetError
 from picknet.signal.components import Instrument, check_vertical, find_instruments, group_by_station
 from picknet.signal.gaps import live_runs
-from picknet.signal.piece import NS_PER_S, Codes, to_pieces
 from picknet.signal.resample import resample
+from picknet.signal.segment import NS_PER_S, Codes, to_segments
 
 if TYPE_CHECKING:
     from obspy import Stream, UTCDateTime
@@ -35,8 +35,8 @@ def assemble(stream: "Stream", *, vertical: str | None = None) -> list[StationRe
     """The preferred instrument of each station, at the rate of most of its data. Stations with none are left out."""
     check_vertical(vertical)
     records = []
-    for pieces in group_by_station(to_pieces(stream)).values():
-        candidates = [_live(instrument) for instrument in find_instruments(pieces, vertical)]
+    for segments in group_by_station(to_segments(stream)).values():
+        candidates = [_live(instrument) for instrument in find_instruments(segments, vertical)]
         candidates = [instrument for instrument in candidates if any(instrument.components)]
         if candidates:
             best = min(
@@ -47,29 +47,29 @@ def assemble(stream: "Stream", *, vertical: str | None = None) -> list[StationRe
 
 
 def _live(instrument: Instrument) -> Instrument:
-    z, n, e = ([run.piece for run in live_runs(pieces)] for pieces in instrument.components)
+    z, n, e = ([run.segment for run in live_runs(segments)] for segments in instrument.components)
     return Instrument((z, n, e), instrument.name)
 
 
 def _record(instrument: Instrument) -> StationRecord:
     from obspy import UTCDateTime
 
-    pieces = [piece for component in instrument.components for piece in component]
-    longest = max(next(filter(None, instrument.components)), key=lambda piece: piece.end_ns - piece.start_ns)
+    segments = [segment for component in instrument.components for segment in component]
+    longest = max(next(filter(None, instrument.components)), key=lambda segment: segment.end_ns - segment.start_ns)
 
     def index(time_ns: int) -> int:
         return round((time_ns - longest.start_ns) * longest.rate_hz / NS_PER_S)
 
-    first = min(index(piece.start_ns) for piece in pieces)
-    count = max(index(piece.end_ns) for piece in pieces) - first
+    first = min(index(segment.start_ns) for segment in segments)
+    count = max(index(segment.end_ns) for segment in segments) - first
     _check_length(instrument.name, count)
     data = np.zeros((3, count), dtype=np.float32)
     for row, component in zip(data, instrument.components, strict=True):
         if component:
             row[:] = np.nan
-        for piece in component:
-            target = row[index(piece.start_ns) - first :]
-            values = resample(_without_large_offset(piece.samples), piece.rate_hz, longest.rate_hz)[: len(target)]
+        for segment in component:
+            target = row[index(segment.start_ns) - first :]
+            values = resample(_without_large_offset(segment.samples), segment.rate_hz, longest.rate_hz)[: len(target)]
             target[: len(values)] = values
     channels = tuple(component[0].codes.channel if component else "" for component in instrument.components)
     start = UTCDateTime(ns=longest.time_ns(first))

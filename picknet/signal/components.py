@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from picknet.errors import UsageError, report_skip, warn
-from picknet.signal.piece import Codes, Piece
+from picknet.diagnostics import report_skip, warn
+from picknet.errors import UsageError
+from picknet.signal.segment import Codes, Segment
 
 LOWEST_RATE_HZ = 10
 HIGHEST_RATE_HZ = 20_000
@@ -26,8 +27,8 @@ _BANDS_BY_PREFERENCE = "HECDFGBSM"
 class Instrument:
     """One sensor's channels at a station."""
 
-    components: tuple[list[Piece], list[Piece], list[Piece]]
-    """The pieces of the vertical, the north or first horizontal, and the east or second horizontal."""
+    components: tuple[list[Segment], list[Segment], list[Segment]]
+    """The segments of the vertical, the north or first horizontal, and the east or second horizontal."""
     name: Codes
     """The channel is a pattern, such as HH?."""
 
@@ -44,10 +45,10 @@ def check_vertical(vertical: str | None) -> None:
         raise UsageError(f"the vertical among channels named 1, 2 and 3 must be one of those, not {vertical!r}")
 
 
-def group_by_station(pieces: Iterable[Piece]) -> dict[tuple[str, str], list[Piece]]:
+def group_by_station(segments: Iterable[Segment]) -> dict[tuple[str, str], list[Segment]]:
     stations = defaultdict(list)
-    for piece in pieces:
-        stations[piece.codes.network, piece.codes.station].append(piece)
+    for segment in segments:
+        stations[segment.codes.network, segment.codes.station].append(segment)
     return dict(sorted(stations.items()))
 
 
@@ -72,16 +73,16 @@ def report_unusable(channels: Iterable[tuple[Codes, float]]) -> None:
         report_skip(f"{first.network}.{first.station}", f"no channel can be picked ({details})")
 
 
-def find_instruments(pieces: Iterable[Piece], vertical: str | None = None) -> list[Instrument]:
-    """Sort one station's pieces into instruments, leaving out channels that cannot be picked.
+def find_instruments(segments: Iterable[Segment], vertical: str | None = None) -> list[Instrument]:
+    """Sort one station's segments into instruments, leaving out channels that cannot be picked.
 
     `vertical` says which of channels named 1, 2 and 3 is the vertical, at an instrument that has no Z.
     """
-    sensors: dict[Codes, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
-    for piece in pieces:
-        if piece.samples.dtype.kind in "iuf" and why_unusable(piece.codes.channel, piece.rate_hz) is None:
-            pattern, orientation = _split_channel(piece.codes.channel)
-            sensors[piece.codes._replace(channel=pattern)][orientation].append(piece)
+    sensors: dict[Codes, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
+    for segment in segments:
+        if segment.samples.dtype.kind in "iuf" and why_unusable(segment.codes.channel, segment.rate_hz) is None:
+            pattern, orientation = _split_channel(segment.codes.channel)
+            sensors[segment.codes._replace(channel=pattern)][orientation].append(segment)
     return [_instrument(name, channels, vertical) for name, channels in sorted(sensors.items())]
 
 
@@ -97,7 +98,7 @@ def _split_channel(channel: str) -> tuple[str, str]:
     return f"{channel[:-1]}?", channel[-1:]
 
 
-def _instrument(name: Codes, channels: dict[str, list[Piece]], vertical: str | None) -> Instrument:
+def _instrument(name: Codes, channels: dict[str, list[Segment]], vertical: str | None) -> Instrument:
     slots: dict[int, str] = {}
     for orientation in _SLOTS:
         if orientation in channels:

@@ -6,9 +6,9 @@ from math import ceil
 
 import numpy as np
 
-from picknet.errors import warn
+from picknet.diagnostics import warn
 from picknet.signal.conditioning import true_runs
-from picknet.signal.piece import NS_PER_S, Piece, format_time
+from picknet.signal.segment import NS_PER_S, Segment, format_time
 
 LONGEST_BRIDGE_S = 0.05
 """A gap up to this long is bridged by a straight line."""
@@ -21,9 +21,9 @@ _SAME_RATE = 1e-6
 
 @dataclass(frozen=True)
 class Run:
-    """Evenly spaced real samples, and how far the time stamps of the pieces that they came from disagree with that."""
+    """Evenly spaced real samples, and how far the time stamps of their segments disagree with that."""
 
-    piece: Piece
+    segment: Segment
     tear_times_ns: np.ndarray
     tear_shifts_ns: np.ndarray
 
@@ -32,80 +32,80 @@ class Run:
         return self.tear_shifts_ns[np.maximum(self.tear_times_ns.searchsorted(times_ns, side="right") - 1, 0)]
 
 
-def live_runs(pieces: Iterable[Piece]) -> list[Run]:
-    """Join one channel's pieces, and cut out NaN and fill. Where pieces overlap, the one that starts first is kept."""
-    finite = [part for piece in pieces for part in _finite_parts(piece)]
-    finite.sort(key=lambda piece: (piece.start_ns, -piece.rate_hz, -len(piece.samples)))
-    return [replace(run, piece=part) for run in _join(finite) for part in _without_fill(run.piece)]
+def live_runs(segments: Iterable[Segment]) -> list[Run]:
+    """Join one channel's segments, and cut out NaN and fill. Of two that overlap, the earlier is kept."""
+    finite = [part for segment in segments for part in _finite_parts(segment)]
+    finite.sort(key=lambda segment: (segment.start_ns, -segment.rate_hz, -len(segment.samples)))
+    return [replace(run, segment=part) for run in _join(finite) for part in _without_fill(run.segment)]
 
 
-def _finite_parts(piece: Piece) -> list[Piece]:
-    if piece.samples.dtype.kind == "f" and not (finite := np.isfinite(piece.samples)).all():
-        return [piece.part(start, stop) for start, stop in true_runs(finite).tolist()]
-    return [piece] if len(piece.samples) else []
+def _finite_parts(segment: Segment) -> list[Segment]:
+    if segment.samples.dtype.kind == "f" and not (finite := np.isfinite(segment.samples)).all():
+        return [segment.part(start, stop) for start, stop in true_runs(finite).tolist()]
+    return [segment] if len(segment.samples) else []
 
 
 @dataclass
 class _Joiner:
-    first: Piece
+    first: Segment
     count: int = 0
     arrays: list[np.ndarray] = field(default_factory=list)
     tear_times_ns: list[int] = field(default_factory=list)
     tear_shifts_ns: list[int] = field(default_factory=list)
 
-    def append(self, piece: Piece, missing: int = 0) -> None:
+    def append(self, segment: Segment, missing: int = 0) -> None:
         if missing:
-            self.arrays.append(np.linspace(float(self.arrays[-1][-1]), float(piece.samples[0]), missing + 2)[1:-1])
+            self.arrays.append(np.linspace(float(self.arrays[-1][-1]), float(segment.samples[0]), missing + 2)[1:-1])
         due_ns = self.first.time_ns(self.count + missing)
         self.tear_times_ns.append(due_ns)
-        self.tear_shifts_ns.append(piece.start_ns - due_ns)
-        self.arrays.append(piece.samples)
-        self.count += missing + len(piece.samples)
+        self.tear_shifts_ns.append(segment.start_ns - due_ns)
+        self.arrays.append(segment.samples)
+        self.count += missing + len(segment.samples)
 
-    def samples_missing_before(self, piece: Piece) -> int:
-        """In the piece's own samples; negative for an overlap."""
+    def samples_missing_before(self, segment: Segment) -> int:
+        """In the segment's own samples; negative for an overlap."""
         end_ns = self.first.time_ns(self.count) + self.tear_shifts_ns[-1]
-        return round((piece.start_ns - end_ns) * piece.rate_hz / NS_PER_S)
+        return round((segment.start_ns - end_ns) * segment.rate_hz / NS_PER_S)
 
-    def has_rate_of(self, piece: Piece) -> bool:
-        return abs(piece.rate_hz / self.first.rate_hz - 1) < _SAME_RATE
+    def has_rate_of(self, segment: Segment) -> bool:
+        return abs(segment.rate_hz / self.first.rate_hz - 1) < _SAME_RATE
 
-    def repeats(self, piece: Piece, overlap: int) -> bool:
-        """Whether a piece that starts `overlap` samples before the end holds the samples that are already here."""
+    def repeats(self, segment: Segment, overlap: int) -> bool:
+        """Whether a segment that starts `overlap` samples before the end holds the samples that are already here."""
         tail: list[np.ndarray] = []
         wanted = overlap
         for array in reversed(self.arrays):
-            tail.append(array[-wanted:][: len(piece.samples)] if len(array) >= wanted else array)
+            tail.append(array[-wanted:][: len(segment.samples)] if len(array) >= wanted else array)
             wanted -= len(array)
             if wanted <= 0:
                 break
-        held = np.concatenate(tail[::-1])[: len(piece.samples)]
-        return self.has_rate_of(piece) and np.allclose(held, piece.samples[: len(held)], rtol=1e-6, atol=0)
+        held = np.concatenate(tail[::-1])[: len(segment.samples)]
+        return self.has_rate_of(segment) and np.allclose(held, segment.samples[: len(held)], rtol=1e-6, atol=0)
 
     def finish(self) -> Run:
         samples = self.arrays[0] if len(self.arrays) == 1 else np.concatenate(self.arrays)
         return Run(replace(self.first, samples=samples), np.array(self.tear_times_ns), np.array(self.tear_shifts_ns))
 
 
-def _join(pieces: list[Piece]) -> list[Run]:
+def _join(segments: list[Segment]) -> list[Run]:
     joiners: list[_Joiner] = []
     conflicts = []
-    for piece in pieces:
-        longest_bridge = round(LONGEST_BRIDGE_S * piece.rate_hz)
-        missing = joiners[-1].samples_missing_before(piece) if joiners else longest_bridge + 1
+    for segment in segments:
+        longest_bridge = round(LONGEST_BRIDGE_S * segment.rate_hz)
+        missing = joiners[-1].samples_missing_before(segment) if joiners else longest_bridge + 1
         if missing < 0:
-            repeated = joiners[-1].repeats(piece, -missing)
+            repeated = joiners[-1].repeats(segment, -missing)
             if not repeated:
-                conflicts.append(piece)
+                conflicts.append(segment)
             # After a conflict the two need not meet smoothly, so a gap is left between them.
             overlap, missing = -missing, 0 if repeated else longest_bridge + 1
-            piece = piece.part(overlap + missing)
-        if not len(piece.samples):
+            segment = segment.part(overlap + missing)
+        if not len(segment.samples):
             continue
-        if missing > longest_bridge or not joiners[-1].has_rate_of(piece):
-            joiners.append(_Joiner(piece))
+        if missing > longest_bridge or not joiners[-1].has_rate_of(segment):
+            joiners.append(_Joiner(segment))
             missing = 0
-        joiners[-1].append(piece, missing)
+        joiners[-1].append(segment, missing)
     if conflicts:
         warn(
             f"{conflicts[0].codes}: overlapping data disagree at {format_time(conflicts[0].start_ns)}; "
@@ -114,14 +114,14 @@ def _join(pieces: list[Piece]) -> list[Run]:
     return [joiner.finish() for joiner in joiners]
 
 
-def _without_fill(piece: Piece) -> Iterator[Piece]:
-    samples, start = piece.samples, 0
-    for fill_start, fill_stop in _fill(samples, max(ceil(FLAT_S * piece.rate_hz), _FEWEST_ZEROS)):
+def _without_fill(segment: Segment) -> Iterator[Segment]:
+    samples, start = segment.samples, 0
+    for fill_start, fill_stop in _fill(samples, max(ceil(FLAT_S * segment.rate_hz), _FEWEST_ZEROS)):
         if fill_start > start:
-            yield piece.part(start, fill_start)
+            yield segment.part(start, fill_start)
         start = fill_stop
     if start < len(samples):
-        yield piece.part(start)
+        yield segment.part(start)
 
 
 def _fill(samples: np.ndarray, flat_count: int) -> Iterator[tuple[int, int]]:

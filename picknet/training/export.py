@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from picknet import __version__
+from picknet.diagnostics import reporting
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
 from picknet.networks.base import Network
@@ -40,6 +41,7 @@ class _Graph(nn.Module):
         return tuple(self.curves(waveform).values())
 
 
+@reporting()
 def export(run: str | Path, out: str | Path) -> Path:
     """Write the picker of a finished run, or of a shipped model, to the ONNX file `out`."""
     if Path(out).suffix.lower() != ".onnx":

@@ -9,8 +9,9 @@ import pandas as pd
 import torch
 from pydantic import Field
 
-from picknet.errors import PicknetError, warn
-from picknet.io.tables import write_table
+from picknet.diagnostics import warn
+from picknet.errors import PicknetError
+from picknet.io.text.delimited import write_table
 from picknet.networks.mlp import Mlp
 from picknet.settings import Settings
 from picknet.training.learner import FitStage

@@ -12,9 +12,11 @@ from lightning.pytorch.utilities import rank_zero_only
 from threadpoolctl import threadpool_limits
 
 from picknet.dataset.store import Dataset
-from picknet.errors import PicknetError, UsageError, warn
+from picknet.diagnostics import reporting, warn
+from picknet.errors import PicknetError, UsageError
 from picknet.evaluation.reference import Datasets, open_datasets
 from picknet.io.atomic import check_replaceable, replace_directory
+from picknet.settings import required_path
 from picknet.training.finish import finish_run
 from picknet.training.recipe import Recipe, find_recipe, merged, read_recipe, shipped_recipes
 from picknet.training.registry import build_learner, build_network, model_names
@@ -22,10 +24,11 @@ from picknet.training.run_folder import RECIPE_FILE, RECORD_FILE, DataRecord, Ru
 from picknet.training.stages import build_trainer, fit_stage, keep_freed_memory, quiet_lightning
 
 
+@reporting()
 def train(
     datasets: Datasets,
-    model: str | None,
-    out: str | Path,
+    model: str | None = None,
+    out: str | Path | None = None,
     *,
     recipe: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -35,10 +38,10 @@ def train(
 ) -> Run:
     """Train on the train splits, choose thresholds on the dev splits, and leave a run folder at `out`.
 
-    `model` may be None when `recipe` or `start_from` says which it is. `recipe` is a file or the name of a shipped
+    `model` may be left out when `recipe` or `start_from` says which it is. `recipe` is a file or the name of a shipped
     one, and `overrides` holds tables that are laid over it. `start_from` is a run folder or a shipped model.
     """
-    out, opened = Path(out), _training_datasets(datasets)
+    out, opened = required_path(out, "out"), _training_datasets(datasets)
     earlier = _run_to_resume(out) if resume else None
     if earlier:
         start_from = start_from or earlier.record.started_from

@@ -3,9 +3,9 @@
 import numpy as np
 from obspy import UTCDateTime
 
+from picknet.dataset.build.writer import write_dataset
 from picknet.dataset.record import Label, Record
 from picknet.dataset.store import open_dataset
-from picknet.dataset.writer import write_dataset
 
 START = UTCDateTime(2024, 1, 1)
 SPLIT_CYCLE = ("train", "train", "dev", "train", "test")

@@ -9,7 +9,7 @@ import matplotlib.image
 import pandas as pd
 import pytest
 
-from picknet.io.picks import read_picks
+from picknet.io.tables.picks import read_picks
 
 ROOT = Path(__file__).parents[2]
 PAGES = [

@@ -5,13 +5,13 @@ import pytest
 from obspy.geodetics import gps2dist_azimuth
 
 from picknet.cli.main import run
-from picknet.dataset.build import build_dataset
+from picknet.dataset.build.builder import build_dataset
 from picknet.demo.seismograms import Arrival, add_earthquake
 from picknet.demo.simulate import simulate_network
 from picknet.demo.tour import compare_hypocentres
-from picknet.io.events import read_events
-from picknet.io.picks import read_picks
-from picknet.io.stations import read_stations
+from picknet.io.tables.events import read_events
+from picknet.io.tables.picks import read_picks
+from picknet.io.tables.stations import read_stations
 
 
 @pytest.fixture(scope="module")

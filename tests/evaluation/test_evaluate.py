@@ -8,16 +8,16 @@ from html.parser import HTMLParser
 import pytest
 
 from picknet.cli.main import run
-from picknet.dataset.build import build_dataset
+from picknet.dataset.build.builder import build_dataset
 from picknet.errors import PicknetWarning
 from picknet.evaluation.assessment import Assessor
-from picknet.evaluation.entrants import Entrant
+from picknet.evaluation.compared import ComparedPicker
 from picknet.evaluation.evaluate import evaluate
 from picknet.evaluation.overlap import event_fingerprints
 from picknet.evaluation.peers import read_peers
 from picknet.evaluation.reference import build_reference
 from picknet.evaluation.score import score_picks
-from picknet.io.picks import write_picks
+from picknet.io.tables.picks import write_picks
 from picknet.picking.spec import TrainingData
 from tests.dataset.generated import write_records
 from tests.evaluation.made_up import EchoPicker, picks_table, spiked
@@ -137,7 +137,7 @@ def test_differences_are_paired(tmp_path):
     events = {"fair": range(1, 30, 2), "better": [*range(1, 30, 2), 0, 2, 4, 6, 8]}
     picks = {name: picks_table([("P", 3600 * n + 10) for n in hit]) for name, hit in events.items()}
     fair, better = (
-        assessor.assess(Entrant(name, "picks", "the program", placed))
+        assessor.assess(ComparedPicker(name, "picks", "the program", placed))
         for name, placed in read_peers(picks, assessor.reference).items()
     )
     assert better.estimate("score").low < fair.estimate("score").high - 0.1

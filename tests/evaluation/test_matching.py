@@ -11,8 +11,8 @@ from picknet.evaluation.matching import label_outcomes, match_picks
 from picknet.evaluation.peers import place_picks
 from picknet.evaluation.reference import build_reference
 from picknet.evaluation.score import score_picker, score_picks
-from picknet.io.picks import read_picks
-from picknet.io.tables import write_table
+from picknet.io.tables.picks import read_picks
+from picknet.io.text.delimited import write_table
 from tests.dataset.generated import write_records
 from tests.evaluation.made_up import EchoPicker, picks_table, spiked
 

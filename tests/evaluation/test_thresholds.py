@@ -7,8 +7,8 @@ from picknet.evaluation.reference import build_reference
 from picknet.evaluation.scan import lowered, scan_records
 from picknet.evaluation.score import score_picker
 from picknet.evaluation.thresholds import CANDIDATES, choose_thresholds, sweep_phase
-from picknet.picking.stalta import StaLtaPicker
-from picknet.picking.stalta_settings import TUNED, TUNED_AIC
+from picknet.picking.stalta.picker import StaLtaPicker
+from picknet.picking.stalta.settings import TUNED, TUNED_AIC
 from tests.dataset.generated import make_record, quake_data, write_records
 from tests.evaluation.made_up import EchoPicker, spiked
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
 from picknet.location.synthetic import synthetic_picks
 
 FRAME = LocalFrame(45, 10)

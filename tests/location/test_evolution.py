@@ -4,9 +4,9 @@ import pytest
 from obspy import UTCDateTime
 
 from picknet.cli.main import run
+from picknet.earth.geodesy import paths
 from picknet.errors import PicknetError, UsageError
 from picknet.location.evolution import EvolutionaryLocator
-from picknet.location.geodesy import paths
 from picknet.location.replay import replay
 from picknet.location.synthetic import synthetic_picks
 from tests.location.scenes import START, UNIFORM, as_arguments, delayed, errors_km, events_at, scene, stations_at

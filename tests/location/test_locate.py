@@ -6,7 +6,7 @@ from obspy.io.quakeml.core import _validate
 
 from picknet.cli.main import run
 from picknet.errors import PicknetError, PicknetWarning, SkippedInputWarning
-from picknet.io.picks import read_picks
+from picknet.io.tables.picks import read_picks
 from picknet.location.locate import locate
 from tests.location.scenes import as_arguments, delayed, errors_km, scene
 

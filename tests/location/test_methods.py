@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from picknet.earth.geodesy import LocalFrame
 from picknet.errors import SkippedInputWarning
-from picknet.location.geodesy import LocalFrame
 from picknet.location.locate import locate
 from picknet.location.synthetic import synthetic_picks
 from tests.location.scenes import (

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize_scalar
 
-from picknet.io.picks import read_picks
+from picknet.earth.compiled import compiled
+from picknet.earth.traveltimes.load import load_travel_times
+from picknet.io.tables.picks import read_picks
 from picknet.location import misfit
-from picknet.location.compiled import compiled
 from picknet.location.observations import observations_by_event, prepare_picks
 from picknet.location.problem import Box, Problem
 from picknet.location.search.annealing import anneal
@@ -15,7 +16,6 @@ from picknet.location.search.coordinates import coordinate_search
 from picknet.location.search.descent import descend
 from picknet.location.search.metropolis import walk
 from picknet.location.search.octree import OctTree
-from picknet.location.traveltimes.load import load_travel_times
 from tests.location.scenes import FRAME, delayed, scene
 
 ORIGINS_S = np.array([0.1, -0.2, 0.05, 0.0, 1.9, 0.22])

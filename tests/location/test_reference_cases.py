@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from picknet.io.picks import read_picks
+from picknet.io.tables.picks import read_picks
 from picknet.location.locate import locate
 from tests.location.scenes import offsets_km
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from picknet.errors import PicknetError
-from picknet.networks.window import Window, WindowSettings, running
+from picknet.networks.window import Window, running
+from picknet.signal.window import WindowSettings
 
 
 def cut_everywhere(window, waveform):

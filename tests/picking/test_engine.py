@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from picknet.archive.pick import pick
 from picknet.errors import PicknetError, PicknetWarning, UsageError
-from picknet.io.picks import empty_picks
+from picknet.io.tables.picks import empty_picks
 from picknet.picking import engine
 from picknet.picking.detections import find_detections
 from picknet.picking.models import shipped_names
 from picknet.picking.peaks import find_peaks
-from picknet.picking.pick import pick
 from tests.picking.records import START, assert_same_picks, recording, seconds
 
 

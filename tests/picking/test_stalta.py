@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from obspy.signal.trigger import aic_simple
 
 from picknet.picking import engine
-from picknet.picking import stalta_functions as functions
 from picknet.picking.models import load_picker
-from picknet.picking.stalta import StaLtaPicker, probability_of, ratio_of
-from picknet.picking.stalta_settings import PRESETS, THESIS, TUNED
+from picknet.picking.stalta import functions
+from picknet.picking.stalta.picker import StaLtaPicker, probability_of, ratio_of
+from picknet.picking.stalta.settings import PRESETS, THESIS, TUNED
 
 START = obspy.UTCDateTime(2024, 1, 1)
 seeds = st.integers(0, 1000)

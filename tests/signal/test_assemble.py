@@ -8,7 +8,7 @@ from picknet.errors import PicknetError
 from picknet.signal import spans
 from picknet.signal.assemble import assemble
 from picknet.signal.gaps import live_runs
-from picknet.signal.piece import Codes, Piece
+from picknet.signal.segment import Codes, Segment
 from tests.picking.records import START, recording, without
 
 intervals = st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40)), max_size=6)
@@ -29,11 +29,11 @@ def test_spans_behave_as_sets_of_points(left, right):
 @given(intervals)
 @pytest.mark.filterwarnings("error")
 def test_any_overlapping_excerpts_join_into_what_they_cover(excerpts):
-    whole = Piece(Codes("XX", "ONE", "", "HHZ"), START.ns, 100.0, np.arange(1, 401))
+    whole = Segment(Codes("XX", "ONE", "", "HHZ"), START.ns, 100.0, np.arange(1, 401))
     runs = live_runs(whole.part(10 * start, 10 * stop) for start, stop in excerpts)
     expected = [whole.part(10 * start, 10 * stop) for start, stop in spans.union(excerpts)]
-    assert [(run.piece.start_ns, run.piece.samples.tolist()) for run in runs] == [
-        (piece.start_ns, piece.samples.tolist()) for piece in expected
+    assert [(run.segment.start_ns, run.segment.samples.tolist()) for run in runs] == [
+        (segment.start_ns, segment.samples.tolist()) for segment in expected
     ]
 
 

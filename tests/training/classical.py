@@ -3,7 +3,7 @@
 import torch
 from lightning import Trainer
 
-from picknet.dataset.window_patterns import Patterns
+from picknet.training.examples.window_patterns import Patterns
 
 
 def learner_for(rule, network, inputs, targets, **settings):

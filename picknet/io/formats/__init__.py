@@ -1,1 +1,1 @@
-"""One module per outside format of picks, events and stations."""
+"""One file for each outside format of picks, events, stations or velocities; see `registry`."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from picknet.errors import warn
-from picknet.io.columns import report_faults
+from picknet.diagnostics import warn
+from picknet.io.text.columns import report_faults
 
 
 @dataclass

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from lxml import etree
 
-from picknet.errors import PicknetError, warn
-from picknet.io.columns import header_key
+from picknet.diagnostics import warn
+from picknet.errors import PicknetError
+from picknet.io.formats.registry import Format, Reader
 from picknet.io.formats.xml import elements, number
+from picknet.io.text.headers import header_key
 
 if TYPE_CHECKING:
     from obspy import Inventory
@@ -71,3 +73,15 @@ def depths_to_subtract(stations: pd.DataFrame, origin: object) -> pd.Series:
             "own, as FDSN defines it; if it is the ground's, use StationXML, which tells the two apart"
         )
     return stations["sensor_depth_m"].where(is_ground, 0.0)
+
+
+FORMAT = Format(
+    "StationXML",
+    {
+        "stations": Reader(
+            lambda file: file.xml_root == "fdsnstationxml",
+            lambda file: read_stationxml(file.content, file.path),
+            "bytes",
+        )
+    },
+)

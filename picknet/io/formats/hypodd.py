@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from picknet.errors import report_skip, warn
+from picknet.diagnostics import report_skip, warn
+from picknet.io.atomic import write_text
 from picknet.io.formats.bulletin import Bulletin, note_left_out, one_word, report_bad_lines, rows_by_event, time_ns
-from picknet.io.phases import phase_family
-from picknet.io.text import first_lines, quoted
+from picknet.io.formats.registry import Format, InputFile, Reader, Writer
+from picknet.io.text.decoding import first_lines, quoted
+from picknet.io.text.phases import phase_family
 
 # hypoDD has weights where we have uncertainties; one is this over the other.
 FULL_WEIGHT_UNCERTAINTY_S = 0.05
@@ -20,8 +22,8 @@ _EVENT_LINE = re.compile(r"\s*#\s*\d{4}(?:\s+\d\d?){4}(?:\s+\S+){9}\s*$")
 _STATION_LINE = re.compile(r"\s*[^\s,;|]+(?:\s+[+-]?\d+(?:[.,]\d*)?){2,3}\s*$")
 
 
-def is_phase_file(text: str) -> bool:
-    return any(_EVENT_LINE.match(line) for line in first_lines(text))
+def is_phase_file(file: InputFile) -> bool:
+    return any(_EVENT_LINE.match(line) for line in first_lines(file.text))
 
 
 def _read_event(line: str) -> dict[str, Any]:
@@ -56,10 +58,10 @@ def _read_pick(line: str, event: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
-def read_phases(text: str, origin: object) -> Bulletin:
+def read_phases(file: InputFile) -> Bulletin:
     bulletin, faults, unweighted = Bulletin(), {}, 0
     event = None
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(file.text.split("\n"), start=1):
         line = line.strip()
         if not line or line.startswith("*") or re.match(r"#\s*(?![\s\d])", line):
             continue
@@ -76,19 +78,19 @@ def read_phases(text: str, origin: object) -> Bulletin:
                 unweighted += 1
         except ValueError:
             faults[number] = f"{quoted(line)} is neither a hypoDD event line nor 'station time weight phase'"
-    report_bad_lines(faults, len(bulletin.events), origin)
-    note_left_out(unweighted, "pick(s) of weight 0", origin)
+    report_bad_lines(faults, len(bulletin.events), file.path)
+    note_left_out(unweighted, "pick(s) of weight 0", file.path)
     return bulletin
 
 
-def is_station_file(text: str) -> bool:
+def is_station_file(file: InputFile) -> bool:
     """Lines of label, latitude, longitude and perhaps elevation in metres, with no header."""
-    lines = [line for line in first_lines(text) if line.strip() and line.lstrip()[0] not in "#*"]
+    lines = [line for line in first_lines(file.text) if line.strip() and line.lstrip()[0] not in "#*"]
     return bool(lines) and _STATION_LINE.match(lines[0]) is not None
 
 
-def read_stations(text: str) -> pd.DataFrame:
-    lines = {number: line.split() for number, line in enumerate(text.split("\n"), start=1)}
+def read_stations(file: InputFile) -> pd.DataFrame:
+    lines = {number: line.split() for number, line in enumerate(file.text.split("\n"), start=1)}
     rows = {number: [*words, "", "", ""][:4] for number, words in lines.items() if words and words[0][0] not in "#*"}
     names = ["station", "latitude", "longitude", "elevation_m"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("line")
@@ -130,3 +132,10 @@ def format_phases(events: pd.DataFrame, arrivals: pd.DataFrame) -> str:
     if any(len(line.split()[0]) > _MAX_LABEL_LENGTH for line in lines):
         warn(f"some station labels are longer than the {_MAX_LABEL_LENGTH} characters that hypoDD reads")
     return "".join(f"{line}\n" for line in lines)
+
+
+FORMAT = Format(
+    "hypoDD",
+    {"bulletin": Reader(is_phase_file, read_phases), "stations": Reader(is_station_file, read_stations, "shape")},
+    Writer((".pha",), lambda picks, events, path: write_text(path, format_phases(events, picks)), ("events",)),
+)

@@ -9,10 +9,12 @@ from urllib.parse import quote, unquote
 
 import pandas as pd
 
+from picknet.io.atomic import write_text
 from picknet.io.formats.bulletin import Bulletin, note_left_out, one_word, report_bad_lines, rows_by_event, time_ns
-from picknet.io.phases import is_amplitude_reading
-from picknet.io.text import first_lines, quoted
-from picknet.io.times import name_from_time
+from picknet.io.formats.registry import Format, InputFile, Reader, Writer
+from picknet.io.text.decoding import first_lines, quoted
+from picknet.io.text.phases import is_amplitude_reading
+from picknet.io.text.times import name_from_time
 
 # NonLinLoc needs an error on every line.
 DEFAULT_UNCERTAINTY_S = 0.1
@@ -25,8 +27,8 @@ _UNASSOCIATED = "unassociated"
 _Block = list[tuple[int, list[str]]]
 
 
-def is_phase_file(text: str) -> bool:
-    return any(_PHASE_LINE.match(line) for line in first_lines(text))
+def is_phase_file(file: InputFile) -> bool:
+    return any(_PHASE_LINE.match(line) for line in first_lines(file.text))
 
 
 @lru_cache(maxsize=4096)
@@ -98,9 +100,9 @@ def _event_id(block: _Block, picks: list[dict[str, Any]]) -> str:
     return name_from_time(pd.Timestamp(min(pick["time"] for pick in picks))) if picks else f"line{block[0][0]}"
 
 
-def read_phases(text: str, origin: object) -> Bulletin:
+def read_phases(file: InputFile) -> Bulletin:
     bulletin, faults, unweighted = Bulletin(), {}, 0
-    for block in _blocks(text):
+    for block in _blocks(file.text):
         picks, origins = [], []
         for number, words in [line for line in block if line[1][0] == "GEOGRAPHIC"] + _phase_lines(block):
             try:
@@ -115,19 +117,19 @@ def read_phases(text: str, origin: object) -> Bulletin:
         event_id = _event_id(block, picks)
         bulletin.picks += [{**pick, "event_id": event_id} for pick in picks]
         bulletin.events += [{**found, "event_id": event_id} for found in origins]
-    report_bad_lines(faults, len(bulletin.picks), origin)
-    note_left_out(unweighted, "pick(s) of prior weight 0", origin)
+    report_bad_lines(faults, len(bulletin.picks), file.path)
+    note_left_out(unweighted, "pick(s) of prior weight 0", file.path)
     return bulletin
 
 
-def is_station_file(text: str) -> bool:
-    return any(_STATION_STATEMENT.match(line) for line in first_lines(text, 2000))
+def is_station_file(file: InputFile) -> bool:
+    return any(_STATION_STATEMENT.match(line) for line in first_lines(file.text, 2000))
 
 
-def read_stations(text: str, origin: object) -> pd.DataFrame:
+def read_stations(file: InputFile) -> pd.DataFrame:
     """From statements `GTSRCE label LATLON latitude longitude depth_km elevation_km`."""
     rows, faults = {}, {}
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(file.text.split("\n"), start=1):
         if not _STATION_STATEMENT.match(line):
             continue
         try:
@@ -138,7 +140,7 @@ def read_stations(text: str, origin: object) -> pd.DataFrame:
             rows[number] = {**_codes(label), "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
         except ValueError:
             faults[number] = f"{quoted(line)} is not 'GTSRCE label LATLON latitude longitude depth elevation'"
-    report_bad_lines(faults, len(rows), origin)
+    report_bad_lines(faults, len(rows), file.path)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
 
 
@@ -160,3 +162,10 @@ def format_phases(picks: pd.DataFrame) -> str:
         for event_id, rows in rows_by_event(picks.assign(time=picks["time"].dt.round("100us"))).items()
     )
     return "".join(blocks)
+
+
+FORMAT = Format(
+    "NonLinLoc",
+    {"bulletin": Reader(is_phase_file, read_phases), "stations": Reader(is_station_file, read_stations)},
+    Writer((".obs",), lambda picks, _, path: write_text(path, format_phases(picks))),
+)

@@ -1,4 +1,7 @@
-"""Reading QuakeML. ObsPy builds an object for every value, which takes minutes for a large catalogue."""
+"""QuakeML 1.2, written so that it passes its schema whatever the users' codes and ids hold.
+
+ObsPy is not used: it builds an object for every value, which takes minutes for a large catalogue.
+"""
 
 import io
 import json
@@ -6,14 +9,20 @@ import math
 import re
 import warnings
 from collections import Counter
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
+import pandas as pd
 from lxml import etree
 
-from picknet.io.formats.bulletin import Bulletin, note_left_out
+from picknet.diagnostics import warn
+from picknet.io.atomic import atomic_file
+from picknet.io.formats.bulletin import Bulletin, note_left_out, rows_by_event
+from picknet.io.formats.registry import Format, Reader, Writer
 from picknet.io.formats.xml import elements, leaves, number
-from picknet.io.phases import is_amplitude_reading, phase_family
+from picknet.io.text.phases import is_amplitude_reading, phase_family
+from picknet.io.text.times import format_times
 
 if TYPE_CHECKING:
     from obspy import Catalog
@@ -49,6 +58,26 @@ CODE_ATTRIBUTES = {name: f"{name}Code" for name in ("network", "station", "locat
 
 # In Nordic files these weights mean "do not use" and "the clock is wrong".
 _UNUSED_NORDIC_WEIGHTS = ("4", "9")
+_HEAD = (
+    '<?xml version="1.0" encoding="utf-8"?>\n'
+    '<q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns="http://quakeml.org/xmlns/bed/1.2">\n'
+    f'<eventParameters publicID="{ID_PREFIX}catalog">\n'
+)
+_TAIL = "</eventParameters>\n</q:quakeml>\n"
+_MAX_CODE_LENGTH = 8
+_MAX_PHASE_LENGTH = 32
+_MAX_AUTHOR_LENGTH = 128
+_RESOURCE_ID = re.compile(r"(smi|quakeml):[^\W_][\w\-.*()~']{2,}/[\w\-.*()~'][\w\-.*()+?~'=,;/&]*", re.ASCII)
+_NOT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_ARRIVAL_VALUES = (
+    ("azimuth_deg", "azimuth", 1),
+    ("distance_km", "distance", 1 / KM_PER_DEGREE),
+    ("residual_s", "timeResidual", 1),
+    ("weight", "timeWeight", 1),
+    ("correction_s", "timeCorrection", 1),
+)
+
+_Row = dict[str, Any]
 
 
 def _own_values(comment: str, names: tuple[str, ...]) -> dict[str, Any]:
@@ -77,6 +106,18 @@ def _event_row(event: etree._Element, origin: etree._Element | None) -> dict[str
     return row | _own_values(event.findtext("{*}comment/{*}text") or "", ("method", "flags", "reason"))
 
 
+def _status(values: dict[str, str]) -> str:
+    mode, status = (values.get(name, "").lower() for name in ("evaluationMode", "evaluationStatus"))
+    is_checked = status in ("confirmed", "reviewed", "final")
+    return "rejected" if status == "rejected" else "confirmed" if is_checked and mode != "manual" else mode
+
+
+def _own_id(public_id: str, kind: str) -> str:
+    """The id that we wrote as `public_id`, or else `public_id` itself."""
+    prefix = f"{ID_PREFIX}{kind}/"
+    return unquote(public_id.removeprefix(prefix).replace("*", "%")) if public_id.startswith(prefix) else public_id
+
+
 def _pick_row(pick: etree._Element, values: dict[str, str], phase: str) -> dict[str, Any]:
     stream: Any = next(pick.iterchildren("{*}waveformID"), {})
     uncertainty_s = number(values.get("time/uncertainty"))
@@ -88,7 +129,10 @@ def _pick_row(pick: etree._Element, values: dict[str, str], phase: str) -> dict[
         "time": values.get("time/value", ""),
         "uncertainty_s": uncertainty_s,
         "evaluation_mode": values.get("evaluationMode", "").lower(),
-        **_own_values(values.get("comment/text", ""), ("probability", "phase", *CODE_ATTRIBUTES)),
+        "pick_id": _own_id(pick.get("publicID", ""), "pick"),
+        "author": values.get("creationInfo/author", ""),
+        "status": _status(values),
+        **_own_values(values.get("comment/text", ""), ("probability", "phase", "pick_id", "author", *CODE_ATTRIBUTES)),
     }
 
 
@@ -126,7 +170,7 @@ def _pick_rows(event: etree._Element, origin: etree._Element | None, left_out: C
 
 def _short_id(public_id: str) -> str:
     if public_id.startswith(f"{ID_PREFIX}event/"):
-        return unquote(public_id.removeprefix(f"{ID_PREFIX}event/").replace("*", "%"))
+        return _own_id(public_id, "event")
     return re.split(r"[/=]", public_id.rstrip("/"))[-1]
 
 
@@ -167,3 +211,130 @@ def read_catalog(catalog: "Catalog", origin: object) -> Bulletin:
         warnings.filterwarnings("ignore", message=".*not a valid QuakeML URI")
         catalog.write(buffer, format="QUAKEML")
     return read_quakeml(buffer.getvalue(), origin)
+
+
+def _id_part(text: str) -> str:
+    # Resource ids may not hold %, so * stands in for it.
+    return quote(text, safe="", errors="replace").replace("%", "*")
+
+
+def _fitted(text: str, length: int) -> str:
+    return _NOT_FOR_XML.sub("?", text)[:length]
+
+
+def _is_known(value: Any) -> bool:
+    return not pd.isna(value) and math.isfinite(value)
+
+
+def _add(parent: etree._Element, path: str, text: str) -> None:
+    """Set the element at `path`, creating it and its parent where needed."""
+    group, _, name = path.rpartition("/")
+    if group:
+        existing = parent.find(group)
+        parent = etree.SubElement(parent, group) if existing is None else existing
+    etree.SubElement(parent, name).text = text
+
+
+def _add_numbers(parent: etree._Element, row: _Row, values: tuple[tuple[str, str, float], ...]) -> None:
+    for column, path, scale in values:
+        if _is_known(row.get(column)):
+            _add(parent, path, f"{row[column] * scale:.12g}")
+
+
+def _add_own_values(parent: etree._Element, values: _Row) -> None:
+    if values:
+        _add(parent, "comment/text", COMMENT_PREFIX + json.dumps(values))
+
+
+def _public_pick_ids(picks: pd.DataFrame) -> list[str]:
+    """A pick's own resource id is kept. One that stands in several events is numbered, as ids may not repeat."""
+    ids = [name if _RESOURCE_ID.fullmatch(name) else f"{ID_PREFIX}pick/{_id_part(name)}" for name in picks["pick_id"]]
+    repeats = picks.groupby("pick_id").cumcount()
+    return [f"{name}/{repeat}" if repeat else name for name, repeat in zip(ids, repeats, strict=True)]
+
+
+def _add_status(element: etree._Element, status: str, mode: str) -> None:
+    mode = status if status in ("manual", "automatic") else mode
+    if mode in ("manual", "automatic"):
+        _add(element, "evaluationMode", mode)
+    if status in ("confirmed", "rejected"):
+        _add(element, "evaluationStatus", status)
+
+
+def _add_pick(event: etree._Element, pick: _Row) -> None:
+    element = etree.SubElement(event, "pick", publicID=pick["public_id"])
+    _add(element, "time/value", pick["time"])
+    _add_numbers(element, pick, (("uncertainty_s", "time/uncertainty", 1),))
+    fitted = {name: _fitted(pick[name], _MAX_CODE_LENGTH) for name in CODE_ATTRIBUTES}
+    etree.SubElement(element, "waveformID", {CODE_ATTRIBUTES[name]: code for name, code in fitted.items()})
+    fitted["phase"] = _fitted(pick["phase"], _MAX_PHASE_LENGTH)
+    _add(element, "phaseHint", fitted["phase"])
+    if pick["author"]:
+        fitted["author"] = _fitted(pick["author"], _MAX_AUTHOR_LENGTH)
+        _add(element, "creationInfo/author", fitted["author"])
+    fitted["pick_id"] = _own_id(pick["public_id"], "pick")
+    own = {name: pick[name] for name, text in fitted.items() if text != pick[name]}
+    if _is_known(pick["probability"]):
+        own["probability"] = round(pick["probability"], 6)
+    _add_status(element, pick["status"], pick.get("evaluation_mode") or ("automatic" if "probability" in own else ""))
+    _add_own_values(element, own)
+
+
+def _add_origin(event: etree._Element, row: _Row, picks: list[_Row], stem: str) -> None:
+    _add(event, "preferredOriginID", f"{stem}/origin")
+    origin = etree.SubElement(event, "origin", publicID=f"{stem}/origin")
+    _add(origin, "time/value", row["time"])
+    has_depth = _is_known(row["depth_km"])
+    _add_numbers(origin, row, tuple(value for value in ORIGIN_VALUES if has_depth or "depth" not in value[0]))
+    if all(_is_known(row.get(column)) for column, _, _ in ELLIPSOID_VALUES):
+        _add(origin, "originUncertainty/preferredDescription", "confidence ellipsoid")
+        _add(origin, "originUncertainty/confidenceLevel", "68")
+        _add_numbers(etree.SubElement(origin.find("originUncertainty"), "confidenceEllipsoid"), row, ELLIPSOID_VALUES)
+    if row.get("method"):
+        _add(origin, "methodID", f"{ID_PREFIX}method/{_id_part(row['method'])}")
+        _add(origin, "evaluationMode", "automatic")
+    for place, pick in enumerate(picks, start=1):
+        arrival = etree.SubElement(origin, "arrival", publicID=f"{stem}/arrival/{place}")
+        _add(arrival, "pickID", pick["public_id"])
+        _add(arrival, "phase", _fitted(pick["phase"], _MAX_PHASE_LENGTH))
+        _add_numbers(arrival, pick, _ARRIVAL_VALUES)
+
+
+def _event_element(row: _Row, picks: list[_Row]) -> etree._Element:
+    stem = f"{ID_PREFIX}event/{_id_part(row['event_id'])}" if row["event_id"] else UNASSOCIATED_ID
+    event = etree.Element("event", publicID=stem)
+    _add_own_values(event, {name: row[name] for name in ("method", "flags", "reason") if row.get(name)})
+    if row.get("time") and _is_known(row["latitude"]) and _is_known(row["longitude"]):
+        _add_origin(event, row, picks, stem)
+    if _is_known(row.get("magnitude")):
+        magnitude = etree.SubElement(event, "magnitude", publicID=f"{stem}/magnitude")
+        _add_numbers(magnitude, row, (("magnitude", "mag/value", 1),))
+    for pick in picks:
+        _add_pick(event, pick)
+    return event
+
+
+def write_quakeml(picks: pd.DataFrame, events: pd.DataFrame | None, path: str | Path) -> None:
+    """Picks of an event that is not in `events`, or of none, go into events without an origin."""
+    if any(len(code) > _MAX_CODE_LENGTH for name in CODE_ATTRIBUTES for code in picks[name].unique()):
+        warn(f"{path}: QuakeML cuts codes to {_MAX_CODE_LENGTH} characters; the whole ones are in each pick's comment")
+    picks_of = rows_by_event(picks.assign(time=format_times(picks["time"]), public_id=_public_pick_ids(picks)))
+    rows = [] if events is None else events.assign(time=format_times(events["time"])).to_dict("records")
+    listed = {row["event_id"] for row in rows}
+    rows += [{"event_id": event_id} for event_id in picks_of if event_id not in listed]
+    with atomic_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(_HEAD)
+        for row in rows:
+            file.write(etree.tostring(_event_element(row, picks_of[row["event_id"]]), encoding=str, pretty_print=True))
+        file.write(_TAIL)
+
+
+FORMAT = Format(
+    "QuakeML",
+    {
+        "bulletin": Reader(
+            lambda file: file.xml_root == "quakeml", lambda file: read_quakeml(file.content, file.path), "bytes"
+        )
+    },
+    Writer((".xml", ".qml", ".quakeml"), write_quakeml),
+)

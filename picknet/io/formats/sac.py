@@ -8,8 +8,9 @@ import pandas as pd
 
 from picknet.errors import PicknetError
 from picknet.io.formats.bulletin import Bulletin, note_left_out
-from picknet.io.phases import is_amplitude_reading, tidy_phase
-from picknet.io.times import name_from_time
+from picknet.io.formats.registry import Format, Reader
+from picknet.io.text.phases import is_amplitude_reading, tidy_phase
+from picknet.io.text.times import name_from_time
 
 _HEADER_BYTES = 632
 _VERSION_BYTES = slice(304, 308)
@@ -64,3 +65,9 @@ def read_sac(content: bytes, origin: object) -> Bulletin:
         if phase and not is_amplitude_reading(phase):
             picks.setdefault(phase, {**shared, "phase": phase, "time": times[name].value})
     return Bulletin(picks=list(picks.values()))
+
+
+FORMAT = Format(
+    "SAC",
+    {"bulletin": Reader(lambda file: is_sac(file.content), lambda file: read_sac(file.content, file.path), "bytes")},
+)

@@ -1,0 +1,1 @@
+"""Location methods, one file each."""

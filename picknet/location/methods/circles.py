@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from picknet.location.geodesy import LocalFrame, paths
+from picknet.earth.geodesy import LocalFrame, paths
 from picknet.location.locator import Locator, NotLocatableError, Solution, bounded_problem
 from picknet.location.observations import Observations
 from picknet.location.problem import Problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from picknet.location.geodesy import LocalFrame, paths
+from picknet.earth.geodesy import LocalFrame, paths
 from picknet.location.locator import Locator, NotLocatableError, Solution, bounded_problem
 from picknet.location.misfit import spread, squares
 from picknet.location.observations import Observations

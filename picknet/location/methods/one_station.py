@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from obspy import Stream, UTCDateTime
 
-from picknet.io.matching import StationCodes
-from picknet.io.waveform_index import WaveformIndex
-from picknet.io.waveforms import find_waveform_files
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
+from picknet.io.tables.matching import StationCodes
+from picknet.io.waveforms.files import find_waveform_files
+from picknet.io.waveforms.index import WaveformIndex
 from picknet.location.locator import Locator, NotLocatableError, Solution, bounded_problem
 from picknet.location.observations import Observations
 from picknet.location.polarisation import Bearing, p_bearing

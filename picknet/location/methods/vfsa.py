@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
 from picknet.location.locator import Locator, Solution
 from picknet.location.misfit import lp_misfit
 from picknet.location.observations import Observations

@@ -1,0 +1,1 @@
+"""Ways to search for the lowest misfit."""

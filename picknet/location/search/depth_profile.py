@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
 from picknet.location.misfit import Loss
 from picknet.location.problem import Problem
 from picknet.location.search.descent import Fits, descend

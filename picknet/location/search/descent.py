@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from picknet.location.compiled import compiled
+from picknet.earth.compiled import compiled
 from picknet.location.misfit import Loss, cost_and_weight, median_origin
 from picknet.location.problem import Problem
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
 from picknet.location.misfit import redescending, soft_l1
 from picknet.location.problem import Problem
 from picknet.location.search.descent import Fits, descend

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from picknet.location.geodesy import LocalFrame
+from picknet.earth.geodesy import LocalFrame
 from picknet.location.problem import Problem
 
 _MOST_EVALUATIONS = 300

@@ -9,14 +9,14 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor
 from torch.utils import data
 
-from picknet.dataset.examples import NO_AUGMENTATION, Augmentation, draw_example
-from picknet.dataset.excerpts import ExcerptSource, SourceSettings
 from picknet.dataset.store import Dataset
 from picknet.errors import PicknetError
 from picknet.networks.base import Network
 from picknet.networks.unet import UNet
 from picknet.settings import Settings
 from picknet.training.arrival_loss import arrival_loss
+from picknet.training.examples.curves import NO_AUGMENTATION, Augmentation, draw_example
+from picknet.training.examples.excerpts import ExcerptSource, SourceSettings
 from picknet.training.learner import DEV_LOSS, Learner
 from picknet.training.muon import Muon
 

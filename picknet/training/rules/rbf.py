@@ -10,11 +10,11 @@ from pydantic import Field
 from sklearn.cluster import KMeans
 from torch import Tensor
 
-from picknet.dataset.window_patterns import Patterns
 from picknet.errors import PicknetError
 from picknet.networks.rbf import Rbf
 from picknet.networks.window import CutInputs
 from picknet.networks.window_network import squared_distances
+from picknet.training.examples.window_patterns import Patterns
 from picknet.training.rules.kohonen import KohonenRuleSettings, neighbourhood_pulls, organise
 from picknet.training.rules.window_competitive import sample_rows
 from picknet.training.rules.window_gradient import GradientLearner, GradientSettings

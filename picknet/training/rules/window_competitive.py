@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from picknet.dataset.window_patterns import Patterns
 from picknet.errors import PicknetError
 from picknet.networks.window_prototypes import PrototypeNetwork
+from picknet.training.examples.window_patterns import Patterns
 from picknet.training.rules.window_learner import WindowLearner, WindowRuleSettings
 from picknet.training.window_figures import draw_prototypes
 

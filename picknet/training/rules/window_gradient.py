@@ -8,9 +8,9 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
-from picknet.dataset.window_patterns import Patterns
 from picknet.networks.window import CutInputs
 from picknet.networks.window_network import LogitNetwork
+from picknet.training.examples.window_patterns import Patterns
 from picknet.training.rules.window_learner import WindowLearner, WindowRuleSettings
 from picknet.training.rules.window_schedule import epoch_progress, shrunk
 

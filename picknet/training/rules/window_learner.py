@@ -11,12 +11,12 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from picknet.dataset.store import Dataset
-from picknet.dataset.window_patterns import Patterns, PatternSettings, draw_patterns
-from picknet.dataset.window_tape import Tape, load_tape
 from picknet.errors import PicknetError
 from picknet.networks.base import Network
 from picknet.networks.window_network import WindowNetwork
 from picknet.settings import Settings
+from picknet.training.examples.merged_records import MergedRecords, merge_records
+from picknet.training.examples.window_patterns import Patterns, PatternSettings, draw_patterns
 from picknet.training.learner import DEV_LOSS, Learner
 
 _EPOCH_STREAM, _FIXED_STREAM, _DEV_STREAM, _WEIGHT_STREAM = range(4)
@@ -42,13 +42,13 @@ class WindowLearner(Learner):
         super().__init__(network, settings, datasets, seed)
 
     @cached_property
-    def train_tape(self) -> Tape:
+    def train_records(self) -> MergedRecords:
         return self._load("train")
 
     @cached_property
     def fixed_patterns(self) -> Patterns:
         """One draw from the training split, the same throughout a run."""
-        return self._draw(self.train_tape, "train", self._generator(_FIXED_STREAM))
+        return self._draw(self.train_records, "train", self._generator(_FIXED_STREAM))
 
     @cached_property
     def dev_patterns(self) -> Patterns:
@@ -60,7 +60,7 @@ class WindowLearner(Learner):
     def train_dataloader(self) -> DataLoader:
         generator = self._generator(_EPOCH_STREAM, self.stage_number, self.current_epoch)
         if self.settings.patterns.redraw:
-            patterns = self._draw(self.train_tape, "train", generator)
+            patterns = self._draw(self.train_records, "train", generator)
         else:
             order = generator.permutation(len(self.fixed_patterns.targets))
             patterns = Patterns(*(values[order] for values in self.fixed_patterns))
@@ -78,18 +78,18 @@ class WindowLearner(Learner):
     def _generator(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream])
 
-    def _load(self, split: str) -> Tape:
+    def _load(self, split: str) -> MergedRecords:
         limit = self.settings.patterns.max_records
-        return load_tape(self.datasets, split, self.network.window.settings, max_records=limit, seed=self.seed)
+        return merge_records(self.datasets, split, self.network.window.settings, max_records=limit, seed=self.seed)
 
-    def _draw(self, tape: Tape, split: str, generator: np.random.Generator) -> Patterns:
+    def _draw(self, merged: MergedRecords, split: str, generator: np.random.Generator) -> Patterns:
         window = self.network.window
         where = f"the {split} split of {', '.join(dataset.name for dataset in self.datasets)}"
-        if not len(tape.onsets):
+        if not len(merged.onsets):
             raise PicknetError(
                 f"{where} has no {window.settings.phase} label with signal on {window.settings.components}"
             )
-        patterns = draw_patterns(tape, window, self.settings.patterns, generator)
+        patterns = draw_patterns(merged, window, self.settings.patterns, generator)
         if not (patterns.targets == 1).any():
             raise PicknetError(
                 f"{where} has no {window.settings.phase} label with {window.layout.context_before_s:.1f} s of data "

@@ -1,0 +1,143 @@
+"""P and S station corrections by joint relocation (Vera 2003, section 4.1.4)."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from picknet.appraisal.analysis import Analysis, require, station_label
+from picknet.appraisal.joint import Event, delayed, for_each, load_events, summed_equations, variance_scale
+from picknet.appraisal.maps import draw_corrections
+from picknet.diagnostics import reporting
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.errors import PicknetError
+from picknet.location.locator import DEFAULT_METHOD, locator_class
+from picknet.location.misfit import Loss, redescending, soft_l1
+from picknet.location.search.global_fit import global_fit
+
+# A cluster of events can shift as a whole if the delays shift to match. This prior on each delay stops the drift.
+_PRIOR_S = 0.5
+_MEAN_P_TOLERANCE_S = 1e-5
+_CONVERGED_S, _MOST_STEPS = 1e-3, 6
+_LEAST_EVENTS_TO_VALIDATE = 10
+_RESIDUAL_COLUMNS = ["event_id", "network", "station", "phase", "before_s", "after_s"]
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """An entry for each station and phase; those that are not `solved` stay at zero."""
+
+    delays_s: np.ndarray
+    errors_s: np.ndarray
+    event_counts: np.ndarray
+    solved: np.ndarray
+
+
+def _step(events: list[Event], terms: _Terms, is_p: np.ndarray) -> _Terms:
+    normal, right = summed_equations(events, len(is_p))
+    free = np.flatnonzero(terms.solved)
+    scale = max(variance_scale(events, len(free)), 0.01)
+    # A delay common to all stations is only a change of origin time, so the mean over P picks is held at zero.
+    p_counts = (terms.event_counts * is_p)[free]
+    mean_p = p_counts / max(p_counts.sum(), 1) / _MEAN_P_TOLERANCE_S
+    prior = np.eye(len(free)) / _PRIOR_S**2 + np.outer(mean_p, mean_p)
+    covariance = np.linalg.inv(normal[np.ix_(free, free)] / scale + prior)
+    delays_s, errors_s = np.zeros((2, len(is_p)))
+    delays_s[free] = terms.delays_s[free] + covariance @ (right[free] / scale - prior @ terms.delays_s[free])
+    errors_s[free] = np.sqrt(np.abs(covariance.diagonal()))
+    return replace(terms, delays_s=delays_s, errors_s=errors_s)
+
+
+def _searched_anew(event: Event, delays_s: np.ndarray) -> Event:
+    """The event in its best basin under these delays, with its uncertainties widened to the scatter that is left."""
+    found = global_fit(delayed(event.problem, delays_s[event.terms]))
+    widened = event.problem.with_sigma(found.problem.observations.sigma_s)
+    return replace(event, fit=found.best, problem=widened)
+
+
+def _converge(events: list[Event], terms: _Terms, is_p: np.ndarray, loss: Loss) -> _Terms:
+    events = for_each(events, partial(_searched_anew, delays_s=terms.delays_s), "relocating")
+    for _ in range(_MOST_STEPS):
+        events = [event.refitted(terms.delays_s, loss) for event in events]
+        earlier, terms = terms, _step(events, terms, is_p)
+        if np.abs(terms.delays_s - earlier.delays_s).max() < _CONVERGED_S:
+            break
+    return terms
+
+
+def _solve(events: list[Event], is_p: np.ndarray, least_events: int, start_s: np.ndarray | None = None) -> _Terms:
+    """First under a convex loss, which large delays cannot hide from, then under one that ignores outliers."""
+    counts = np.bincount(np.concatenate([event.terms for event in events]), minlength=len(is_p))
+    solved = counts >= least_events
+    terms = _Terms(np.zeros(len(is_p)) if start_s is None else start_s * solved, np.zeros(len(is_p)), counts, solved)
+    for loss in (soft_l1, redescending) if solved.any() else ():
+        terms = _converge(events, terms, is_p, loss)
+    return terms
+
+
+def _residuals(event: Event, delays_s: np.ndarray, names: pd.DataFrame) -> pd.DataFrame:
+    """As `locate` leaves them, without the delays and with them."""
+    locator = locator_class(DEFAULT_METHOD)(event.problem.travel_times)
+    table = names.iloc[event.terms].assign(event_id=event.event_id)
+    for column, problem in (("before_s", event.problem), ("after_s", delayed(event.problem, delays_s[event.terms]))):
+        solution = locator.locate(problem.observations)
+        table[column] = problem.origin_times(solution.source[None])[0] - solution.origin_s
+    return table[_RESIDUAL_COLUMNS]
+
+
+def _validation_line(residuals: pd.DataFrame) -> str:
+    if residuals.empty:
+        return f"No events were left out to test the corrections; that takes {_LEAST_EVENTS_TO_VALIDATE} and --holdout."
+    sizes_s = residuals[["before_s", "after_s"]].abs()
+    (before_s, after_s), (rms_before_s, rms_after_s) = sizes_s.median(), np.sqrt((sizes_s**2).mean())
+    verdict = "Use them" if after_s < 0.95 * before_s else "They hardly help, but can be used"
+    return (
+        f"On {residuals['event_id'].nunique()} events left out of a trial fit, the median absolute residual went from "
+        f"{before_s:.3f} to {after_s:.3f} s, and the rms of all picks from {rms_before_s:.3f} to {rms_after_s:.3f} s.\n"
+        f"{verdict} with `locate --corrections` or `catalog --corrections`, and the same velocity model."
+    )
+
+
+def _summary(table: pd.DataFrame, event_count: int, unsolved: int, residuals: pd.DataFrame) -> str:
+    largest = table.loc[table["correction_s"].abs().nlargest(3).index]
+    named = (f"{station_label(t.network, t.station)} {t.phase} {t.correction_s:+.3f} s" for t in largest.itertuples())
+    counts = table["phase"].value_counts()
+    return (
+        f"{counts.get('P', 0)} P and {counts.get('S', 0)} S corrections from {event_count} events"
+        + (f"; {unsolved} more had too few picks" if unsolved else "")
+        + ". Positive is late, and the mean over P picks is zero.\n"
+        + f"The largest: {', '.join(named)}.\n{_validation_line(residuals)}"
+    )
+
+
+@reporting()
+def station_corrections(
+    picks: Any, stations: Any, velocity: Velocity, *, min_events: int = 5, holdout: float = 0.25, seed: int = 0
+) -> Analysis:
+    """A delay for each station and phase picked in at least `min_events` events; `locate` takes the table as it is.
+
+    A trial fit leaves out the share `holdout` of the events, to measure the gain. The table is then fitted to all.
+    """
+    require(min_events >= 1 and seed >= 0, "the fewest events must be 1 or more, and the seed 0 or more")
+    require(0 <= holdout <= 0.5, "the share of events left out must be from 0 to 0.5")
+    key = ["network", "station", "phase"]
+    events, names = load_events(picks, stations, load_travel_times(velocity), None, key=key)
+    is_p = (names["phase"] == "P").to_numpy()
+    held_count = round(holdout * len(events)) if len(events) >= _LEAST_EVENTS_TO_VALIDATE else 0
+    shuffled = [events[row] for row in np.random.default_rng(seed).permutation(len(events))]
+    residuals, start_s = pd.DataFrame(columns=_RESIDUAL_COLUMNS), None
+    if held_count:
+        start_s = _solve(shuffled[held_count:], is_p, min_events).delays_s
+        tested = for_each(shuffled[:held_count], partial(_residuals, delays_s=start_s, names=names), "testing")
+        residuals = pd.concat(tested, ignore_index=True)
+    terms = _solve(events, is_p, min_events, start_s)
+    if not terms.solved.any():
+        raise PicknetError(
+            f"no station has picks of one phase in {min_events} events; add events or lower --min-events"
+        )
+    found = names.assign(correction_s=terms.delays_s, error_s=terms.errors_s, n_events=terms.event_counts)[terms.solved]
+    table = found.drop(columns=["latitude", "longitude"]).reset_index(drop=True)
+    summary = _summary(table, len(events), int((~terms.solved & (terms.event_counts > 0)).sum()), residuals)
+    return Analysis("corrections", table, {"holdout": residuals}, summary, partial(draw_corrections, found, residuals))

@@ -1,0 +1,1 @@
+"""Picking files: tasks, workers and the journal that lets a run resume."""

@@ -1,0 +1,152 @@
+"""Dividing files into tasks of one station and a fixed span of time, and doing one.
+
+The division depends only on the data, so the picks do not depend on how many workers share it.
+"""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from picknet.archive.selection import Selection
+from picknet.diagnostics import Notice, captured_notices, report_skip
+from picknet.io.tables.pick_rows import Pick
+from picknet.io.waveforms.index import Entry, entries_by_station, index_file, read_entries
+from picknet.io.waveforms.sds import DAY_NS, DayFile
+from picknet.picking.engine import StationScan, reach_ns
+from picknet.picking.picker import Picker
+from picknet.signal.components import report_unusable, why_unusable
+from picknet.signal.segment import NS_PER_S
+
+_TASK_NS = DAY_NS // 4
+_SAMPLES_PER_READ = 3_240_000
+
+Station = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all of a run's tasks share."""
+
+    picker: Picker
+    selection: Selection
+    vertical: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    station: Station
+    start_ns: int
+    end_ns: int
+    entries: tuple[Entry, ...]
+    day_files: tuple[DayFile, ...]
+    """An archive's files are known by name alone until a task opens them, so a run over years starts at once."""
+
+    def key(self, job_key: str) -> str:
+        """Changes with the settings and whenever one of the task's files does."""
+        paths = sorted({entry.path for entry in self.entries} | {file.path for file in self.day_files})
+        identity = (job_key, self.station, self.start_ns, self.end_ns, [_version(path) for path in paths])
+        return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+
+    def find_entries(self, selection: Selection) -> list[Entry]:
+        found = (entry for file in self.day_files for entry in _index_day_file(file))
+        return [*self.entries, *(entry for entry in found if selection.includes(entry.codes))]
+
+
+class TaskResult(NamedTuple):
+    picks: list[Pick]
+    notices: list[Notice]
+    has_data: bool
+
+
+def plan_tasks(entries: Iterable[Entry], day_files: Iterable[DayFile], job: Job) -> list[Task]:
+    selection = job.selection
+    station_entries = entries_by_station(entry for entry in entries if selection.includes(entry.codes))
+    station_files = defaultdict(list)
+    for file in day_files:
+        if selection.includes(file.codes):
+            station_files[file.codes.network, file.codes.station].append(file)
+    return [
+        task
+        for station in sorted({*station_entries, *station_files})
+        for task in _station_tasks(station, station_entries.get(station, []), station_files[station], job)
+    ]
+
+
+def _station_tasks(station: Station, entries: list[Entry], files: list[DayFile], job: Job) -> Iterator[Task]:
+    length_ns = DAY_NS if files else _TASK_NS
+    before_ns, after_ns = reach_ns(job.picker.spec)
+    slot_entries, slot_files = defaultdict(list), defaultdict(list)
+    for entry in entries:
+        # A channel that is too slow to pick may claim to last for centuries; one task is enough to report it.
+        end_ns = entry.start_ns if why_unusable(entry.codes.channel, entry.rate_hz) else entry.end_ns
+        for slot in range((entry.start_ns - after_ns) // length_ns, (end_ns + before_ns) // length_ns + 1):
+            slot_entries[slot].append(entry)
+    for file in files:
+        for day in (file.day - 1, file.day, file.day + 1):
+            slot_files[day].append(file)
+    for slot in sorted({*slot_entries, *slot_files}):
+        start_ns = max(slot * length_ns, job.selection.start_ns)
+        end_ns = min((slot + 1) * length_ns, job.selection.end_ns)
+        if start_ns < end_ns:
+            yield Task(station, start_ns, end_ns, tuple(slot_entries[slot]), tuple(slot_files[slot]))
+
+
+def run_task(job: Job, task: Task) -> TaskResult:
+    _keep_freed_memory()
+    # NumPy's threads would only spin while other workers want the cores.
+    with captured_notices() as notices, threadpool_limits(1, "blas"):
+        entries = task.find_entries(job.selection)
+        inside = [entry for entry in entries if entry.start_ns < task.end_ns and entry.end_ns > task.start_ns]
+        report_unusable((entry.codes, entry.rate_hz) for entry in inside)
+        usable = [entry for entry in entries if why_unusable(entry.codes.channel, entry.rate_hz) is None]
+        results = [_pick_span(job, usable, *span) for span in _read_spans(task, usable)]
+    return TaskResult([pick for picks, _ in results for pick in picks], notices, any(live for _, live in results))
+
+
+def _keep_freed_memory() -> None:
+    """Having once freed a block this large, glibc reuses smaller ones instead of asking the kernel for fresh pages."""
+    np.empty(31 * 2**20, dtype=np.uint8)
+
+
+def _read_spans(task: Task, entries: list[Entry]) -> list[tuple[int, int]]:
+    """Spans short enough that memory depends on neither the length of the files nor their rate."""
+    if not entries:
+        return []
+    rates_hz = {entry.codes: entry.rate_hz for entry in sorted(entries, key=lambda entry: entry.rate_hz)}
+    length_ns = min(round(_SAMPLES_PER_READ / sum(rates_hz.values())) * NS_PER_S, _TASK_NS)
+    return [(start, min(start + length_ns, task.end_ns)) for start in range(task.start_ns, task.end_ns, length_ns)]
+
+
+def _pick_span(job: Job, entries: list[Entry], start_ns: int, end_ns: int) -> tuple[list[Pick], bool]:
+    before_ns, after_ns = reach_ns(job.picker.spec)
+    scan = StationScan(job.picker, read_entries(entries, start_ns - before_ns, end_ns + after_ns), job.vertical)
+    scan.report_if_silent()
+    return scan.picks(start_ns, end_ns), scan.has_data(start_ns, end_ns)
+
+
+def _index_day_file(file: DayFile) -> list[Entry]:
+    entries = index_file(file.path)
+    expected = [
+        entry
+        for entry in entries
+        if entry.codes[:2] == file.codes[:2]
+        and (file.day - 1) * DAY_NS <= entry.start_ns
+        and entry.end_ns <= (file.day + 2) * DAY_NS
+    ]
+    if len(expected) < len(entries):
+        report_skip(file.path, "data of another station or day than its name says; pick a copy outside the archive")
+    return expected
+
+
+def _version(path: Path) -> tuple[str, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return str(path.resolve()), status.st_size, status.st_mtime_ns

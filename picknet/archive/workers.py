@@ -1,0 +1,121 @@
+"""Where tasks run: in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from datetime import timedelta
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+from picknet.console import progress_bar, stderr
+from picknet.diagnostics import flush_notices, warn
+from picknet.errors import PicknetError, require_extra
+
+_TASKS_QUEUED_PER_WORKER = 4
+_LOG_INTERVAL_S = 30
+_CONNECT_TIMEOUT_S = 15
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Workers(NamedTuple):
+    executor: Executor
+    count_now: Callable[[], int]
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Workers | None]:
+    """None, meaning this process, for one worker."""
+    if workers == 1 or multiprocessing.current_process().daemon:
+        yield None
+        return
+    # Forked workers start with everything imported, and a script that calls us needs no __main__ guard.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    try:
+        # The workers are forked now, before the progress bar has a thread that may be holding a lock.
+        pool.submit(int).result()
+        yield Workers(pool, lambda: workers)
+    except BrokenProcessPool:
+        raise PicknetError("a worker was killed, perhaps for lack of memory; run again to resume") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Workers]:
+    require_extra("cluster")
+    from distributed import Client, KilledWorker
+    from distributed.comm import CommClosedError
+
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PicknetError(f"{address}: no Dask scheduler answers there ({error})") from None
+    with client:
+        threads = client.nthreads().values()
+        if not threads:
+            warn(f"{address}: the cluster has no workers yet; waiting for some")
+        elif max(threads) > 1:
+            warn(f"{address}: a worker picks on one thread only; start them with --nthreads 1 --nworkers auto")
+        flush_notices()
+        try:
+            yield Workers(client.get_executor(pure=False), lambda: len(client.nthreads()))
+        except (KilledWorker, CancelledError, CommClosedError) as error:
+            raise PicknetError(f"{address}: the cluster lost a task ({error}); run again to resume") from None
+
+
+def run_all(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: Workers | None, description: str
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with its result, as they finish. Progress is a bar on a terminal, and an occasional line in a log."""
+    finished = _as_finished(function, items, workers) if workers else ((item, function(item)) for item in items)
+    began = logged = time.monotonic()
+    with progress_bar() as progress:
+        bar = progress.add_task(description, total=len(items))
+        for done, pair in enumerate(finished, start=1):
+            yield pair
+            progress.advance(bar)
+            if progress.disable and time.monotonic() - logged >= _LOG_INTERVAL_S:
+                logged = time.monotonic()
+                remaining = timedelta(seconds=round((logged - began) * (len(items) - done) / done))
+                stderr.print(f"{description}: {done} of {len(items)} tasks, {remaining} remaining")
+
+
+def _as_finished(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: Workers
+) -> Iterator[tuple[Item, Result]]:
+    waiting = iter(items)
+    running: dict[Future[Result], Item] = {}
+    while True:
+        # Each task carries the model, so only a few are queued; a cluster may grow or shrink meanwhile.
+        room = max(_TASKS_QUEUED_PER_WORKER * (workers.count_now() + 1) - len(running), 0)
+        running |= {workers.executor.submit(function, item): item for item in islice(waiting, room)}
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()

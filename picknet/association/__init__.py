@@ -1,0 +1,1 @@
+"""Grouping picks into events."""

@@ -1,0 +1,65 @@
+"""Why association found nothing."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from picknet.association.octo import Octo
+from picknet.association.rules import Rules, as_flag
+from picknet.earth.traveltimes.base import RadialTravelTimes
+
+_FEWEST_PICKS = 4
+_BURSTS_TRIED = 5
+
+
+def explain_nothing(picks: pd.DataFrame, model: RadialTravelTimes, octo: Octo, folder: Path) -> str:
+    """Name the rule that stands in the way, by relaxing each in turn on the densest bursts of picks."""
+    rules, stations = octo.rules, picks.drop_duplicates("site")
+    with_p = picks["site"][~picks["is_s"]].nunique()
+    if with_p < rules.min_p_picks:
+        return f"P picks come from {with_p} stations, and the rule is {as_flag('min_p_picks', rules.min_p_picks)}"
+    bursts = list(_densest_bursts(picks, octo.longest_travel_s))
+    if len(bursts[0]) < _FEWEST_PICKS:
+        return (
+            f"no {octo.longest_travel_s:.0f} s (the longest travel time) hold more than {len(bursts[0])} picks, "
+            f"and the rule is {as_flag('min_picks', rules.min_picks)}: check the clocks, or pick at a lower threshold"
+        )
+    for change in _relaxations(rules):
+        relaxed = Octo(stations, model, rules.model_copy(update=change), folder)
+        if any(relaxed.find(burst, relaxed.rules) for burst in bursts):
+            now = " ".join(as_flag(name, getattr(rules, name)) for name in change)
+            return f"none meets {now}. Try {' '.join(as_flag(*item) for item in change.items())}."
+    return (
+        f"no source explains the picks within {as_flag('tolerance_s', rules.tolerance_s)}, "
+        "even with each rule relaxed: "
+        "check the clocks, the velocities, and whether latitude and longitude are swapped"
+    )
+
+
+def _densest_bursts(picks: pd.DataFrame, length_s: float) -> Iterator[pd.DataFrame]:
+    times_s = picks["time_s"].to_numpy()
+    counts = np.searchsorted(times_s, times_s + length_s) - np.arange(len(times_s))
+    for _ in range(_BURSTS_TRIED):
+        first = counts.argmax()
+        yield picks.iloc[first : first + counts[first]]
+        counts[np.abs(times_s - times_s[first]) < length_s] = 0
+
+
+def _relaxations(rules: Rules) -> Iterator[dict[str, float]]:
+    """One rule at a time, from the mildest change, then the counts together."""
+    for count in reversed(range(rules.min_p_and_s)):
+        yield {"min_p_and_s": count}
+    for count in reversed(range(2, rules.min_p_picks)):
+        yield {"min_p_picks": count}
+    # Four picks fit some source whatever their times, so the picks rule goes that low only after the others.
+    fewer = [count for count in (rules.min_picks - 1, rules.min_picks * 2 // 3, 5) if 5 <= count < rules.min_picks]
+    for count in sorted(set(fewer), reverse=True):
+        yield {"min_picks": count}
+    yield {"margin_km": min(4 * max(rules.margin_km, rules.max_depth_km), 3000)}
+    yield {"max_depth_km": min(4 * max(rules.margin_km, rules.max_depth_km), 700)}
+    yield {"tolerance_s": min(3 * rules.tolerance_s, 30)}
+    if rules.min_picks > _FEWEST_PICKS:
+        yield {"min_picks": _FEWEST_PICKS}
+        yield {"min_picks": _FEWEST_PICKS, "min_p_and_s": 0}

@@ -1,0 +1,91 @@
+"""What counts as an event, and where to look for one: derived from the network and its picks."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from picknet.earth.geodesy import LocalFrame
+from picknet.settings import Settings
+
+_KM_PER_S_MINUS_P_SECOND = 8.0
+_S_MINUS_P_TRIED_S = np.geomspace(0.02, 90, 60)
+# With fewer S picks than this share of the P picks, most events have none.
+_SCARCE_S = 0.25
+
+
+class AssociationSettings(Settings):
+    """Whatever is left out is derived."""
+
+    min_picks: int | None = Field(default=None, ge=4)
+    min_p_picks: int | None = Field(default=None, ge=0)
+    min_p_and_s: int | None = Field(default=None, ge=0)  # stations with both
+    tolerance_s: float | None = Field(default=None, ge=0.005, le=30)  # the largest residual of an associated pick
+    margin_km: float | None = Field(default=None, ge=0, le=3000)  # how far beyond the stations to search
+    max_depth_km: float | None = Field(default=None, gt=0, le=700)
+
+
+class Rules(Settings):
+    min_picks: int
+    min_p_picks: int
+    min_p_and_s: int
+    tolerance_s: float
+    margin_km: float
+    max_depth_km: float
+
+
+def as_flag(name: str, value: float) -> str:
+    return f"--{name.removesuffix('_km').replace('tolerance_s', 'tolerance').replace('_', '-')} {value:g}"
+
+
+def derive_rules(picks: pd.DataFrame, settings: AssociationSettings) -> Rules:
+    """`picks` has the columns of `prepare_picks`, with `time_s` and a `site` number for each station."""
+    stations = picks.drop_duplicates("site")
+    east_km, north_km = LocalFrame.around(stations["latitude"], stations["longitude"]).to_local(
+        stations["latitude"], stations["longitude"]
+    )
+    # A few distant stations should not loosen the rules for all the others.
+    aperture_km = max(2 * float(np.quantile(np.hypot(east_km, north_km), 0.9)), 0.1)
+    source_distance_km = _KM_PER_S_MINUS_P_SECOND * usual_s_minus_p_s(picks)
+    lengths = {
+        # Errors of a velocity model grow with the path, though more slowly than in proportion.
+        "tolerance_s": 0.14 * math.sqrt(max(aperture_km, source_distance_km)),
+        "margin_km": min(max(aperture_km / 2, source_distance_km), 1000),
+        "max_depth_km": min(max(aperture_km / 2, source_distance_km, min(2 * aperture_km, 30)), 700),
+    }
+    derived = _counts(picks) | {name: float(f"{value:.2g}") for name, value in lengths.items()}
+    if settings.min_picks is not None:
+        derived["min_p_picks"] = min(derived["min_p_picks"], settings.min_picks)
+        derived["min_p_and_s"] = min(derived["min_p_and_s"], settings.min_picks // 2)
+    return Rules.model_validate(derived | settings.model_dump(exclude_none=True))
+
+
+def _counts(picks: pd.DataFrame) -> dict[str, float]:
+    """The more stations, the more ways for false picks to line up, so the more picks an event needs."""
+    is_s = picks["is_s"]
+    with_p, with_s = set(picks["site"][~is_s]), set(picks["site"][is_s])
+    both = len(with_p & with_s) if is_s.sum() >= _SCARCE_S * (~is_s).sum() else 0
+    wanted = round((4 if both else 3) + 0.8 * math.sqrt(len(with_p | with_s)))
+    return {
+        "min_picks": max(min(wanted, 12, len(with_p) + both), 4),
+        "min_p_picks": 3,
+        "min_p_and_s": int(np.searchsorted([2, 6, 40], both, side="right")),
+    }
+
+
+def usual_s_minus_p_s(picks: pd.DataFrame) -> float:
+    """The S-P time that four in five events stay within, or 0 if the picks show none.
+
+    At a station, unrelated picks are as often S before P as P before S. The excess of the latter is earthquakes.
+    """
+    after, before = np.zeros((2, len(_S_MINUS_P_TRIED_S)))
+    for _, station in picks.groupby("site"):
+        p_times, s_times = (np.sort(station["time_s"][station["is_s"] == is_s]) for is_s in (False, True))
+        at_p = np.searchsorted(s_times, p_times).sum()
+        after += [np.searchsorted(s_times, p_times + lag_s).sum() - at_p for lag_s in _S_MINUS_P_TRIED_S]
+        before += [at_p - np.searchsorted(s_times, p_times - lag_s).sum() for lag_s in _S_MINUS_P_TRIED_S]
+    sure_excess = after - before - 3 * np.sqrt(2 * before + 1)
+    if sure_excess.max() <= 0:
+        return 0.0
+    return float(_S_MINUS_P_TRIED_S[np.argmax(sure_excess >= 0.8 * sure_excess.max())])

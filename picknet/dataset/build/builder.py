@@ -1,0 +1,173 @@
+"""From a catalogue and its waveforms to a dataset."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from obspy import Catalog, Stream
+
+from picknet.console import progress_bar
+from picknet.dataset.build.cutting import Cut, cut_labelled, cut_noise, find_stretches, to_ns
+from picknet.dataset.build.extract import CatalogPick, choose_recording, find_recordings
+from picknet.dataset.build.recipe import BuildSettings, parse_options, read_recipe
+from picknet.dataset.build.source import WaveformSource
+from picknet.dataset.build.splits import number_blocks, split_labels, split_noise
+from picknet.dataset.build.writer import DatasetWriter, write_dataset
+from picknet.dataset.catalog import Rejection, screen_catalog
+from picknet.dataset.layout import REJECTED_FILE, WAVEFORMS_FILE
+from picknet.dataset.quality import assess_labels
+from picknet.dataset.store import Dataset, open_dataset
+from picknet.diagnostics import report_skip, reporting, warn
+from picknet.errors import PicknetError, UsageError
+from picknet.io.atomic import check_replaceable
+from picknet.io.tables.picks import empty_picks, read_picks
+from picknet.io.waveforms.files import Paths
+from picknet.settings import required_path
+
+CatalogSource: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame | Catalog
+# What follows another event's pick by less than this is not trusted to be noise.
+_CODA_S = 60.0
+
+
+@reporting()
+def build_dataset(
+    catalog: CatalogSource | None = None,
+    waveforms: Stream | Paths = (),
+    out: str | Path | None = None,
+    *,
+    noise: Stream | Paths = (),
+    force: bool = False,
+    **settings: str | float | None,
+) -> Dataset:
+    """Cut a record around the labels of `catalog` at each station, add `noise`, split them and write `out`.
+
+    `settings` are the fields of `BuildSettings`. A set of noise alone needs no catalogue and no waveforms.
+    Labels that cannot be used are reported as skipped, and listed in the result's `rejected`.
+    """
+    out, options = required_path(out, "out"), parse_options(settings)
+    if (catalog is None) != (not waveforms) or (catalog is None and not noise):
+        raise UsageError("a dataset needs both --catalog and --waveforms, or --noise, or all three")
+    check_replaceable(out, marker=WAVEFORMS_FILE, force=force)
+    _check_inputs_outside(out, catalog, waveforms, noise)
+    picks = empty_picks() if catalog is None else read_picks(catalog)
+    if catalog is not None and picks.empty:
+        raise PicknetError("the catalogue holds no picks")
+    with write_dataset(out, force=force) as writer:
+        recorded, quiet = WaveformSource(waveforms), WaveformSource(noise)
+        labels = _plan_labels(picks, recorded, options)
+        _write_labelled(writer, labels, recorded, options)
+        if catalog is not None and not len(writer):
+            raise PicknetError(_explain_failure(labels, recorded))
+        if noise:
+            _write_noise(writer, labels, quiet, options)
+        if not len(writer):
+            raise PicknetError("the noise holds no live data")
+        writer.rejected = labels[labels["reason"] != ""]
+    dataset = open_dataset(out)
+    _report(dataset, options)
+    return dataset
+
+
+@reporting()
+def build_from_recipe(
+    recipe: str | Path, out: str | Path, *, force: bool = False, **settings: str | float | None
+) -> Dataset:
+    """Build what a TOML recipe describes; `settings` replace the recipe's."""
+    values = read_recipe(recipe).model_dump()
+    catalog, waveforms, noise = (values.pop(key) for key in ("catalog", "waveforms", "noise"))
+    return build_dataset(catalog or None, waveforms, out, noise=noise, force=force, **(values | settings))
+
+
+def _check_inputs_outside(out: Path, *inputs: object) -> None:
+    for given in inputs:
+        for path in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(path, str | Path) and Path(path).resolve().is_relative_to(out.resolve()):
+                raise UsageError(f"{path}: lies inside {out}, which would be replaced; choose another --out")
+
+
+def _plan_labels(picks: pd.DataFrame, source: WaveformSource, settings: BuildSettings) -> pd.DataFrame:
+    """Each pick with its block, its split, its stretch of data, and any reason that headers give to reject it."""
+    labels = screen_catalog(picks, source.stations)
+    stretches = find_stretches(labels, source.stretches)
+    labels.loc[(labels["reason"] == "") & ~labels.index.isin(stretches.index), "reason"] = str(Rejection.NO_WAVEFORM)
+    labels = labels.assign(**stretches.reindex(labels.index, fill_value=0), block=number_blocks(labels))
+    return labels.assign(split=split_labels(labels, settings))
+
+
+def _write_labelled(
+    writer: DatasetWriter, labels: pd.DataFrame, source: WaveformSource, settings: BuildSettings
+) -> None:
+    """Write the records, and note in `labels` the rejections that only the samples reveal."""
+    cuts = sorted(cut_labelled(labels[labels["reason"] == ""], settings), key=lambda cut: cut.start_ns)
+    picks = [CatalogPick(*row) for row in labels[list(CatalogPick._fields)].itertuples(index=False)]
+    times_ns, reasons = labels["time_ns"].to_numpy(), labels["reason"].to_numpy(object, copy=True)
+    with progress_bar() as progress:
+        for cut in progress.track(cuts, description="Cutting records"):
+            rows = sorted(cut.label_rows)
+            recordings = find_recordings(source.read(cut), settings.vertical)
+            if not recordings:
+                reasons[rows] = str(Rejection.NO_WAVEFORM)
+                continue
+            recording = choose_recording(recordings, [picks[row] for row in rows])
+            reasons[rows] = [str(recording.fault(picks[row])) for row in rows]
+            if kept := [row for row in rows if not reasons[row]]:
+                earlier = picks[np.searchsorted(times_ns, cut.start_ns - to_ns(_CODA_S)) : kept[0]]
+                quiet = _starts_quiet(cut, picks[kept[0]], earlier)
+                record = recording.to_record(cut.split, [picks[row] for row in kept], starts_quiet=quiet)
+                writer.add(record, assess_labels(record, settings.onset_tolerance_s))
+    labels["reason"] = reasons
+
+
+def _starts_quiet(cut: Cut, first: CatalogPick, earlier: list[CatalogPick]) -> bool:
+    """Whether the picks shortly before a record's first label are all that event's, at other stations."""
+    return all(
+        pick.event_id == first.event_id and (pick.network, pick.station) != (cut.network, cut.station)
+        for pick in earlier
+    )
+
+
+def _write_noise(writer: DatasetWriter, labels: pd.DataFrame, source: WaveformSource, settings: BuildSettings) -> None:
+    spans = cut_noise(source.stretches, labels, settings)
+    given_s, kept_s = ((table["end_ns"] - table["start_ns"]).sum() / 1e9 for table in (source.stretches, spans))
+    if kept_s < given_s - 1e-3:
+        report_skip(f"{given_s - kept_s:.0f} s of noise", "near a pick of the catalogue, or in segments under 2 s")
+    spans["split"] = split_noise(spans, labels, settings)
+    cuts = [Cut(*row) for row in spans.sort_values("start_ns", kind="stable").itertuples(index=False)]
+    with progress_bar() as progress:
+        for cut in progress.track(cuts, description="Cutting noise"):
+            for recording in find_recordings(source.read(cut), settings.vertical):
+                if recording.assembled is None:
+                    report_skip(f"noise of {recording.instrument.name}", Rejection.DEAD_CHANNEL)
+                else:
+                    writer.add(recording.to_record(cut.split))
+
+
+def _explain_failure(labels: pd.DataFrame, source: WaveformSource) -> str:
+    reasons = ", ".join(f"{reason}: {count}" for reason, count in labels["reason"].value_counts().items())
+    picked = labels.assign(start_ns=labels["time_ns"], end_ns=labels["time_ns"])
+    return (
+        f"no label can be used ({reasons}). "
+        f"The picks are from {_describe(picked)}; the waveforms are from {_describe(source.stretches)}"
+    )
+
+
+def _describe(spans: pd.DataFrame) -> str:
+    if spans.empty:
+        return "no station"
+    names = sorted(set(spans["network"] + "." + spans["station"]))
+    first, last = (f"{pd.Timestamp(ns):%Y-%m-%dT%H:%M:%S}" for ns in (spans["start_ns"].min(), spans["end_ns"].max()))
+    return f"{', '.join(names[:4])}{', ...' if len(names) > 4 else ''} between {first} and {last}"
+
+
+def _report(dataset: Dataset, settings: BuildSettings) -> None:
+    for reason, rejected in dataset.rejected.groupby("reason"):
+        first = rejected.iloc[0]
+        what = f"{len(rejected)} pick(s), the first {first['phase']} at {first['network']}.{first['station']}"
+        report_skip(f"{what} {first['time']:%Y-%m-%dT%H:%M:%S}", f"{reason} (see {dataset.path / REJECTED_FILE})")
+    if empty := [split for split in settings.fractions if not len(dataset.indices(split))]:
+        warn(
+            f"{dataset.path}: has no {' or '.join(empty)} records, since split by {settings.split_by} its data "
+            "falls into too few groups; add data or choose another --split-by"
+        )

@@ -1,0 +1,1 @@
+"""Travel times in layered, spherical and 3-D velocity models."""

@@ -1,0 +1,88 @@
+"""The interface of every velocity model: first-arrival times from sources to sensors."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from picknet.earth.geodesy import paths
+
+DEEPEST_SOURCE_KM = 700.0
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """Where each arrival is recorded, and of which phase. A station with P and S is there twice."""
+
+    positions: np.ndarray  # rows of (latitude, longitude, depth_km)
+    is_s: np.ndarray
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, is_s: ArrayLike = False) -> "Sensors":
+        """From the columns latitude, longitude and elevation_m; `is_s` is one value, or one for each row."""
+        positions = np.array(table[["latitude", "longitude", "elevation_m"]], float, order="C")
+        positions[:, 2] /= -1000
+        return cls(positions, np.full(len(table), is_s, bool))
+
+    def __len__(self) -> int:
+        return len(self.is_s)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Sensors":
+        return Sensors(np.ascontiguousarray(self.positions[rows]), self.is_s[rows])
+
+
+class TravelTimes(ABC):
+    """`sources` is always an array with rows of (latitude, longitude, depth_km)."""
+
+    depth_range_km: tuple[float, float] = (-np.inf, DEEPEST_SOURCE_KM)
+    # How far from a network it makes sense to look for a source with this model.
+    reach_km: float = 1500.0
+    is_global = False
+
+    @abstractmethod
+    def times_and_gradients(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
+        """Seconds [sources, sensors], and s/km [sources, sensors, 3] as the source moves east, north and down."""
+
+    def times(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:
+        """Seconds [sources, sensors]."""
+        return self.times_and_gradients(sources, sensors)[0]
+
+    def confine(self, sources: np.ndarray) -> np.ndarray:
+        """The nearest places that lie within the model's sides. Most models have none."""
+        return sources
+
+    def covers(self, sensors: Sensors) -> np.ndarray:
+        """Whether each sensor lies inside the model."""
+        return np.ones(len(sensors), bool)
+
+    @abstractmethod
+    def profile(self) -> "RadialTravelTimes":
+        """The nearest model that changes only with depth."""
+
+
+class RadialTravelTimes(TravelTimes):
+    """A model that changes only with depth."""
+
+    @abstractmethod
+    def rays(
+        self, distance_km: ArrayLike, source_depth_km: ArrayLike, sensor_depth_km: ArrayLike, is_s: ArrayLike
+    ) -> np.ndarray:
+        """[3, ...]: the time in s, and its derivatives in s/km by distance and source depth. Arguments broadcast."""
+
+    def _trace(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
+        path = paths(sources, sensors.positions, geocentric=self.is_global)
+        return path, self.rays(path[0], sources[:, 2:], sensors.positions[:, 2], sensors.is_s)
+
+    def times(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:
+        return self._trace(sources, sensors)[1][0]
+
+    def times_and_gradients(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
+        path, (time_s, by_distance, by_depth) = self._trace(sources, sensors)
+        gradients = np.empty((*time_s.shape, 3))
+        gradients[..., 0], gradients[..., 1], gradients[..., 2] = by_distance * path[1], by_distance * path[2], by_depth
+        return time_s, gradients
+
+    def profile(self) -> "RadialTravelTimes":
+        return self

@@ -1,0 +1,83 @@
+"""Who is compared: the models asked for, other programs' picks, and the three STA/LTA baselines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from picknet.evaluation.baselines import SEARCH_RECORDS, tune_stalta
+from picknet.evaluation.reference import Reference, build_reference
+from picknet.evaluation.thresholds import thresholds_on
+from picknet.picking.models import MODEL_FILE, Model, load_picker
+from picknet.picking.picker import Picker
+from picknet.picking.stalta.picker import StaLtaPicker
+from picknet.picking.stalta.settings import PRESETS
+
+
+@dataclass(frozen=True, eq=False)
+class ComparedPicker:
+    name: str
+    role: Literal["model", "picks", "baseline"]
+    thresholds_from: Literal["model file", "dev", "defaults", "thesis", "the program"]
+    source: Picker | pd.DataFrame
+    """A picker to run, or picks that are already laid on the records."""
+
+    @property
+    def picker(self) -> Picker | None:
+        return self.source if isinstance(self.source, Picker) else None
+
+
+def compared_models(models: Sequence[Model]) -> list[ComparedPicker]:
+    """STA/LTA by name is not entered, since it is always there as a baseline."""
+    wanted = [model for model in dict.fromkeys(models) if not (isinstance(model, str) and model in PRESETS)]
+    pickers = [load_picker(model) for model in wanted]
+    names = [_short_name(model, picker) for model, picker in zip(wanted, pickers, strict=True)]
+    return [
+        ComparedPicker(
+            str(model) if names.count(name) > 1 and isinstance(model, str | Path) else name,
+            "model",
+            "model file",
+            picker,
+        )
+        for model, picker, name in zip(wanted, pickers, names, strict=True)
+    ]
+
+
+def _short_name(model: Model, picker: Picker) -> str:
+    if not isinstance(model, str | Path) or model == "default":
+        return picker.spec.name
+    path = Path(model).absolute()
+    return path.parent.name if path.name == MODEL_FILE else path.name.removesuffix(".onnx")
+
+
+def compared_baselines(dev: Reference | None, cap: float | None) -> list[ComparedPicker]:
+    """The thesis's settings as they are; the other two tuned on `dev`, or at their defaults without it."""
+    thesis = ComparedPicker("stalta-thesis", "baseline", "thesis", load_picker("stalta-thesis"))
+    names = ("stalta", "stalta-aic")
+    if dev is None:
+        return [*(ComparedPicker(name, "baseline", "defaults", load_picker(name)) for name in names), thesis]
+    tuned = tune_stalta(build_reference(dev.datasets, "dev", max_records=SEARCH_RECORDS), cap)
+    pickers = [
+        ComparedPicker(name, "baseline", "dev", StaLtaPicker(settings, name))
+        for name, settings in zip(names, tuned, strict=True)
+    ]
+    return [*(with_dev_thresholds(compared, dev, cap) for compared in pickers), thesis]
+
+
+def with_dev_thresholds(compared: ComparedPicker, dev: Reference, cap: float | None) -> ComparedPicker:
+    if compared.picker is None:
+        return compared
+    picker = compared.picker.with_thresholds(thresholds_on(dev, compared.picker, cap))
+    return replace(compared, source=picker, thresholds_from="dev")
+
+
+def with_distinct_names(pickers: Sequence[ComparedPicker]) -> list[ComparedPicker]:
+    """Earlier pickers keep their names, and a later namesake gets a number."""
+    named: dict[str, ComparedPicker] = {}
+    for compared in pickers:
+        options = (compared.name, *(f"{compared.name} ({number})" for number in range(2, len(pickers) + 1)))
+        name = next(option for option in options if option not in named)
+        named[name] = replace(compared, name=name)
+    return list(named.values())

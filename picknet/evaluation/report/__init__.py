@@ -1,0 +1,1 @@
+"""Presenting an evaluation: tables, figures and a verdict."""

@@ -1,0 +1,1 @@
+"""The one definition of each table: picks, events, stations and velocity."""

@@ -1,0 +1,61 @@
+"""The columns of the picks and events tables. Everything that reads, builds or writes one takes them from here."""
+
+from dataclasses import replace
+
+from picknet.io.text.headers import CHANNEL, LATITUDE, LOCATION, LONGITUDE, NETWORK, STATION, UTC_UNITS, Column
+
+AUTOMATIC, CONFIRMED, MANUAL, REJECTED = "automatic", "confirmed", "manual", "rejected"
+
+PICKS = (
+    NETWORK,
+    STATION,
+    Column("phase", synonyms="phasetype phasehint phasename pha ph fase wave type", required=True),
+    Column(
+        "time",
+        "time",
+        "time picktime phasetime arrivaltime peaktime onsettime datetime timestamp arrival onset utc epoch hora date",
+        UTC_UNITS,
+        required=True,
+    ),
+    Column("event_id", synonyms="event evid evtid eventidx eventindex eventname evento sourceid"),
+    LOCATION,
+    CHANNEL,
+    Column("probability", "number", "prob phasescore phaseprob peakvalue score confidence"),
+    Column(
+        "uncertainty_s",
+        "number",
+        "uncertainty timeuncertainty pickerror timeerror error err sigma",
+        {"s": 1, "sec": 1, "ms": 1e-3},
+    ),
+    Column("pick_id", is_appended=True),
+    Column("author", is_appended=True),
+    Column("status", is_appended=True),
+)
+PICK_COLUMNS = tuple(column.name for column in PICKS)
+
+# An event that could not be located has a row, with its time and position blank.
+ORIGINS = (
+    Column("event_id", synonyms="event evid id eventidx eventindex sourceid"),
+    Column("time", "time", "time origintime datetime timestamp ot date", UTC_UNITS, required=True, may_be_blank=True),
+    replace(LATITUDE, may_be_blank=True),
+    replace(LONGITUDE, may_be_blank=True),
+    Column("depth_km", "number", "depth dep evdp sourcedepth", {"km": 1, "m": 1e-3}),
+)
+_ERRORS = ("rms_s", "time_error_s", "horizontal_error_km", "depth_error_km")
+_AXES = ("major_km", "middle_km", "minor_km", "azimuth_deg", "plunge_deg", "rotation_deg")
+EVENT_COUNTS = ("n_picks", "n_stations")
+LOCATED_EVENTS = (
+    *ORIGINS,
+    *(Column(name, "number") for name in (*_ERRORS, *(f"ellipsoid_{axis}" for axis in _AXES))),
+    *(Column(name, "number") for name in ("gap_deg", "nearest_km", *EVENT_COUNTS)),
+    *(Column(name) for name in ("method", "flags", "reason", "note")),
+    Column("false_probability", "number"),
+    Column("status"),
+)
+EVENTS = (
+    *LOCATED_EVENTS,
+    Column("magnitude", "number", "mag"),
+    Column("magnitude_type"),
+    Column("magnitude_uncertainty", "number"),
+    Column("magnitude_stations", "number"),
+)

@@ -1,0 +1,124 @@
+"""The stations table: where each sensor is, and when."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from picknet.diagnostics import reporting, warn
+from picknet.errors import PicknetError
+from picknet.io.formats import fdsn
+from picknet.io.formats.registry import InputFile, find_reader
+from picknet.io.tables.matching import CODES, POSITION, match_stations
+from picknet.io.text.columns import complete, convert_cells, drop_rows, split_station_ids
+from picknet.io.text.delimited import describe, has_header, parse_table
+from picknet.io.text.headers import CHANNEL, LATITUDE, LOCATION, LONGITUDE, NETWORK, STATION, Column
+from picknet.io.text.positions import checked_positions, swapped_rows
+
+if TYPE_CHECKING:
+    from obspy import Inventory
+
+__all__ = ["POSITION", "latest_sites", "match_stations", "read_stations"]
+
+_METRES = {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1000, "ft": 0.3048}
+_MAIN_COLUMNS = (
+    NETWORK,
+    Column("station", synonyms=f"{STATION.synonyms} code name id site", required=True),
+    LATITUDE,
+    LONGITUDE,
+    Column(
+        "elevation_m",
+        "number",
+        "elevation elev ele elv altitude alt height stel stationelevation elevacion altura",
+        _METRES,
+        in_thousands=True,
+    ),
+)
+_SENSOR_COLUMNS = (
+    LOCATION,
+    CHANNEL,
+    Column("start", "date", "starttime startdate ondate"),
+    Column("end", "date", "endtime enddate offdate"),
+)
+_DEPTH = Column("sensor_depth_m", "number", "sensordepth localdepth burial depth stdp", _METRES, in_thousands=True)
+_COLUMNS = (*_MAIN_COLUMNS, *_SENSOR_COLUMNS, _DEPTH)
+
+_UNKNOWN_ELEVATIONS_M = (-9999, -12345, -99999, 9999, 99999)
+_ELEVATION_RANGE_M = (-13_000, 9_000)
+_SEISMIC_CHANNEL = r".[HLNPG].$"
+
+
+def _read_file(path: str | Path) -> pd.DataFrame:
+    file = InputFile(path)
+    if reader := find_reader(file, "stations", lambda text: has_header(text, _COLUMNS)):
+        return convert_cells(reader.read(file), _COLUMNS, path)
+    cells = parse_table(file.text, path, _COLUMNS)
+    stations = convert_cells(cells, _COLUMNS, path)
+    if "network" in stations and fdsn.is_channel_text(cells.columns):
+        stations[_DEPTH.name] = fdsn.depths_to_subtract(stations, path)
+    return stations
+
+
+def _with_sensor_elevations(stations: pd.DataFrame, origin: object) -> pd.DataFrame:
+    elevation_m = stations.get("elevation_m", pd.Series(float("nan"), stations.index))
+    unknown = elevation_m.isna() | elevation_m.isin(_UNKNOWN_ELEVATIONS_M)
+    if unknown.any():
+        example = stations.loc[unknown, "station"].iloc[0]
+        warn(f"{origin}: {unknown.sum()} station(s), such as {example}, have no elevation and are put at sea level")
+    elevation_m = elevation_m.mask(unknown, 0.0)
+    if elevation_m.abs().max() < 9 and (elevation_m.round(1) != elevation_m).any():
+        warn(f"{origin}: all elevations are under 9 m; if they are in kilometres, call the column elevation_km")
+    if _DEPTH.name in stations:
+        elevation_m = elevation_m - stations[_DEPTH.name].fillna(0.0)
+    impossible = elevation_m[~elevation_m.between(*_ELEVATION_RANGE_M)]
+    faults = impossible.map(lambda value: f"the elevation {value:g} is not in metres on Earth")
+    return drop_rows(
+        stations.assign(elevation_m=elevation_m).drop(columns=_DEPTH.name, errors="ignore"), faults, origin
+    )
+
+
+def _one_row_where_possible(stations: pd.DataFrame) -> pd.DataFrame:
+    """Epochs and channels are kept only if some station has more than one position."""
+    if "channel" in stations:
+        seismic = stations["channel"].str.match(_SEISMIC_CHANNEL).astype(bool)
+        stations = stations[seismic | ~seismic.groupby([stations[name] for name in CODES]).transform("any")]
+    sites = stations.drop_duplicates(CODES + POSITION)
+    details = [column.name for column in _SENSOR_COLUMNS if column.name in stations]
+    if not sites.duplicated(CODES).any():
+        return sites.drop(columns=details)
+    moved = stations.set_index(CODES).index.isin(sites[sites.duplicated(CODES)].set_index(CODES).index)
+    return stations[(moved | ~stations.duplicated(CODES)) & ~stations.duplicated(CODES + POSITION + details)]
+
+
+@reporting()
+def read_stations(source: "str | Path | pd.DataFrame | Inventory") -> pd.DataFrame:
+    """Stations from CSV, StationXML, FDSN text, a hypoDD or NonLinLoc station file, a table or an inventory.
+
+    `elevation_m` is the sensor's. A station that moved or has sensors in several places takes several rows,
+    told apart by `location`, `channel`, `start` and `end`.
+    """
+    origin = describe(source)
+    if isinstance(source, str | Path):
+        stations = _read_file(source)
+    else:
+        cells = (
+            source.reset_index(drop=True) if isinstance(source, pd.DataFrame) else fdsn.read_inventory(source, origin)
+        )
+        stations = convert_cells(cells, _COLUMNS, origin)
+    if stations.empty:
+        raise PicknetError(f"{origin}: holds no stations")
+    stations = _with_sensor_elevations(checked_positions(split_station_ids(stations), origin), origin)
+    strays = stations.loc[swapped_rows(stations), "station"]
+    faults = strays.astype(object).map(
+        lambda code: f"{code} is far from the rest; its latitude and longitude look swapped"
+    )
+    stations = complete(drop_rows(stations, faults, origin), _MAIN_COLUMNS)
+    if "location" in stations:
+        stations["location"] = stations["location"].replace("--", "")
+    return _one_row_where_possible(stations).reset_index(drop=True)
+
+
+def latest_sites(stations: pd.DataFrame) -> pd.DataFrame:
+    """One row per station, from its latest epoch, for work that has no picks to choose an epoch by."""
+    ordered = stations.sort_values("start", ascending=False, kind="stable") if "start" in stations else stations
+    return ordered.drop_duplicates(CODES).sort_index().reset_index(drop=True)[CODES + POSITION]

@@ -1,0 +1,1 @@
+"""People's spellings of tables, times and numbers."""

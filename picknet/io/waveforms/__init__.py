@@ -1,0 +1,1 @@
+"""Samples from files, SDS archives and SeedLink."""

@@ -1,0 +1,132 @@
+"""Finding and reading waveform files: miniSEED 2 and 3, and every format that ObsPy reads except pickles."""
+
+import glob
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from picknet.diagnostics import report_skip
+from picknet.errors import PicknetError
+from picknet.io.waveforms import miniseed
+from picknet.signal.segment import EARLIEST_NS, LATEST_NS, Segment, to_stream
+
+if TYPE_CHECKING:
+    from obspy import Stream, UTCDateTime
+
+LARGEST_WHOLE_FILE_BYTES = 4 * 2**30
+"""Formats other than miniSEED can only be read whole."""
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def find_waveform_files(paths: Paths) -> list[Path]:
+    """The files named by paths, folders (at any depth, without hidden files) and globs, each once."""
+    found: dict[Path, Path] = {}
+    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    empty = []
+    for name in names:
+        files = [file for match in _expand(Path(name)) for file in _files_under(match)]
+        if not files:
+            empty.append((name, "holds no files" if Path(name).is_dir() else "no such file or folder"))
+        for file in files:
+            found.setdefault(file.resolve(), file)
+    if not found:
+        raise PicknetError("; ".join(f"{name}: {cause}" for name, cause in empty) or "no waveforms were given")
+    for name, cause in empty:
+        report_skip(name, cause)
+    return sorted(found.values())
+
+
+def read_waveforms(path: str | Path, start: "UTCDateTime | None" = None, end: "UTCDateTime | None" = None) -> "Stream":
+    """One file's traces, optionally from `start` up to `end`. Raises PicknetError if it holds no waveforms."""
+    start_ns, end_ns = (EARLIEST_NS if start is None else start.ns), (LATEST_NS if end is None else end.ns + 1)
+    path = Path(path)
+    try:
+        if not miniseed.is_miniseed(path):
+            stream = read_with_obspy(path)
+            return stream if start is None and end is None else stream.slice(start, end, nearest_sample=False)
+        segments = []
+        for _, slab in miniseed.slabs(path):
+            if any(first < end_ns and last > start_ns for _, first, last, _ in miniseed.spans(slab, path)):
+                segments += miniseed.decode(slab, path, miniseed.Wanted((start_ns, end_ns)))
+    except OSError as error:
+        raise PicknetError(f"{path}: {error.strerror}") from None
+    return to_stream(join_adjacent(segments))
+
+
+def join_adjacent(segments: Iterable[Segment]) -> list[Segment]:
+    """Put back together what was split only by reading a slab at a time."""
+    chains: list[list[Segment]] = []
+    for segment in sorted(segments, key=lambda segment: (segment.codes, segment.start_ns)):
+        last = chains[-1][-1] if chains else None
+        same_series = last and (last.codes, last.rate_hz) == (segment.codes, segment.rate_hz)
+        if last and same_series and abs(last.end_ns - segment.start_ns) <= 1000:
+            chains[-1].append(segment)
+        else:
+            chains.append([segment])
+    return [
+        Segment(first.codes, first.start_ns, first.rate_hz, np.concatenate([first.samples, *(p.samples for p in rest)]))
+        for first, *rest in chains
+    ]
+
+
+def read_with_obspy(path: Path, *, headers_only: bool = False) -> "Stream":
+    from obspy.core.util.decorator import uncompress_file
+
+    size = path.stat().st_size
+    if size == 0:
+        raise PicknetError(f"{path}: the file is empty")
+    if size > LARGEST_WHOLE_FILE_BYTES:
+        raise PicknetError(f"{path}: only miniSEED can be read from files over {LARGEST_WHOLE_FILE_BYTES >> 30} GB")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return uncompress_file(_read_detected_format)(str(path), headers_only)
+    except Exception as error:  # noqa: BLE001 (ObsPy's readers raise bare Exception, among many others)
+        cause = str(error) if isinstance(error, PicknetError) else f"damaged or truncated ({_first_line(error)})"
+        raise PicknetError(f"{path}: {cause}") from None
+
+
+def _read_detected_format(file_name: str, headers_only: bool) -> "Stream":
+    from obspy import read
+    from obspy.core.util.base import ENTRY_POINTS
+    from obspy.core.util.misc import buffered_load_entry_point
+
+    for name, entry in ENTRY_POINTS["waveform"].items():
+        # Even asking whether a file is a pickle would run the code in it.
+        if name == "PICKLE":
+            continue
+        if buffered_load_entry_point(entry.dist.name, f"obspy.plugin.waveform.{name}", "isFormat")(file_name):
+            return read(glob.escape(file_name), format=name, headonly=headers_only, check_compression=False)
+    raise PicknetError("not a waveform file in any known format, or a truncated one")
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+def _expand(path: Path) -> list[Path]:
+    if path.exists():
+        return [path]
+    return [Path(match) for match in glob.glob(str(path), recursive=True)]  # noqa: PTH207 (absolute patterns)
+
+
+def _files_under(path: Path) -> Iterator[Path]:
+    if path.is_file():
+        yield path
+        return
+    visited = set()
+    # Archives are often put together from links to other disks; `visited` stops a link that leads back up.
+    for folder, subfolders, names in os.walk(path, followlinks=True, onerror=_report_unlisted):
+        visited.add(Path(folder).resolve())
+        subfolders[:] = [
+            name for name in subfolders if not name.startswith(".") and Path(folder, name).resolve() not in visited
+        ]
+        yield from (file for name in names if not name.startswith(".") and (file := Path(folder, name)).is_file())
+
+
+def _report_unlisted(error: OSError) -> None:
+    report_skip(error.filename, error.strerror or "cannot be listed")

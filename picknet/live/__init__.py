@@ -1,0 +1,1 @@
+"""Picking packets as they arrive."""

@@ -1,0 +1,175 @@
+"""Picking packets as they arrive, with the same result as picking the whole record afterwards."""
+
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from picknet.archive.selection import Selection
+from picknet.diagnostics import Collector, reporting, warn
+from picknet.errors import UsageError
+from picknet.io.tables.pick_rows import Pick
+from picknet.io.waveforms.miniseed import decode_record, find_records
+from picknet.live.buffer import Margins, StationBuffer
+from picknet.picking.engine import StationScan, reach_ns
+from picknet.picking.models import Model, load_picker
+from picknet.signal import spans
+from picknet.signal.components import check_vertical, group_by_station, report_unusable, why_unusable
+from picknet.signal.segment import NS_PER_S, Codes, Segment, segments_between, to_segments
+from picknet.signal.spans import Span
+
+if TYPE_CHECKING:
+    from obspy import Stream, Trace
+
+DEFAULT_WAIT_S = 60.0
+LONGEST_WAIT_S = 86_400.0
+# Tiny packets do not each start a scan.
+_SMALLEST_STEP_NS = NS_PER_S // 4
+# A provisional pick is made once this much data follows it, and looked for until that much does.
+_PROVISIONAL_AFTER_NS = (3 * NS_PER_S // 4, 4 * NS_PER_S)
+_SAME_ARRIVAL_NS = NS_PER_S
+
+
+@dataclass
+class _Station:
+    buffer: StationBuffer
+    heard_at: float = field(default_factory=time.monotonic)
+    unusable: set[tuple[Codes, float]] = field(default_factory=set)
+    fresh: list[Span] = field(default_factory=list)
+    """Times not yet searched for provisional picks."""
+    announced: deque[tuple[str, int]] = field(default_factory=lambda: deque(maxlen=64))
+
+
+class StreamPicker:
+    """Feed it packets of any size, from any stations, in roughly the order of time; it returns picks once final.
+
+    Missing data is waited for until `wait_s` more has arrived from the station. With `provisional`, it also returns
+    early picks, marked as such.
+    """
+
+    def __init__(
+        self,
+        model: Model = None,
+        *,
+        select: str | Iterable[str] = (),
+        vertical: str | None = None,
+        wait_s: float = DEFAULT_WAIT_S,
+        provisional: bool = False,
+    ) -> None:
+        check_vertical(vertical)
+        if not 0 <= wait_s <= LONGEST_WAIT_S:
+            raise UsageError(f"the wait for late data must be from 0 to {LONGEST_WAIT_S:g} s, not {wait_s:g}")
+        self.picker, self.selection = load_picker(model), Selection.parse(select)
+        self._vertical, self._provisional = vertical, provisional
+        self.margins = Margins(*reach_ns(self.picker.spec), round(wait_s * NS_PER_S))
+        self._stations: dict[tuple[str, str], _Station] = {}
+        self._collector = Collector()
+
+    @property
+    def delay_s(self) -> float:
+        """How much data must follow an arrival before its pick is final."""
+        return self.margins.after_ns / NS_PER_S
+
+    @property
+    def has_data(self) -> bool:
+        return any(station.buffer.channels for station in self._stations.values())
+
+    def feed(self, packets: "bytes | Trace | Stream") -> list[Pick]:
+        """Take whole miniSEED records or ObsPy traces, and return the picks that they complete."""
+        with reporting(self._collector):
+            selected = (segment for segment in _segments(packets) if self.selection.includes(segment.codes))
+            stations = group_by_station(sorted(selected, key=lambda segment: segment.start_ns))
+            return sorted(pick for name, segments in stations.items() for pick in self._feed_station(name, segments))
+
+    def flush(self, stations: Iterable[tuple[str, str]] | None = None) -> list[Pick]:
+        """Stop waiting, at every (network, station) or those named, and pick all that has arrived."""
+        picks = []
+        with reporting(self._collector):
+            for name in self._stations if stations is None else stations:
+                station = self._stations[name]
+                if not station.buffer.channels:
+                    report_unusable(station.unusable)
+                picks += self._finish(station.buffer, station.buffer.unfinished())
+        return sorted(picks)
+
+    def stalled(self, silent_s: float) -> list[tuple[str, str]]:
+        """The stations with picks outstanding from which the next packet is this long overdue."""
+        return [
+            name
+            for name, station in self._stations.items()
+            if time.monotonic() - station.heard_at >= silent_s + station.buffer.longest_packet_ns() / NS_PER_S
+            and station.buffer.unfinished()
+        ]
+
+    def state(self) -> list[Any]:
+        """All that `restore` needs to carry on in another process, as plain JSON values."""
+        return [[name, one.buffer.to_json(), list(one.announced)] for name, one in self._stations.items()]
+
+    def restore(self, state: Iterable[tuple[list[str], Mapping[str, Any], list[Any]]]) -> None:
+        for (network, code), buffer, announced in state:
+            station = self._stations[network, code] = _Station(StationBuffer.from_json(buffer, self.margins))
+            station.announced.extend((str(phase), int(time_ns)) for phase, time_ns in announced)
+
+    def use_margins(self, margins: Margins) -> None:
+        """Which times are finished depends on the margins alone, so a log is replayed with those that wrote it."""
+        self.margins = margins
+        for station in self._stations.values():
+            station.buffer.margins = margins
+
+    def _feed_station(self, name: tuple[str, str], segments: list[Segment]) -> list[Pick]:
+        station = self._stations.setdefault(name, _Station(StationBuffer(self.margins)))
+        station.heard_at = time.monotonic()
+        for segment in segments:
+            self._receive(station, segment)
+        ready = station.buffer.ready()
+        picks = self._finish(station.buffer, ready) if _length_ns(ready) >= _SMALLEST_STEP_NS else []
+        return picks + list(self._provisional_picks(station))
+
+    def _receive(self, station: _Station, segment: Segment) -> None:
+        if why_unusable(segment.codes.channel, segment.rate_hz):
+            station.unusable.add((segment.codes, round(segment.rate_hz, 2)))
+        elif not station.buffer.add(segment):
+            warn(f"{segment.codes}: ignoring data for times already picked (repeated, late, or the clock jumped back)")
+        elif self._provisional:
+            station.fresh = spans.union([*station.fresh, (segment.start_ns, segment.end_ns)], _SMALLEST_STEP_NS)
+
+    def _finish(self, buffer: StationBuffer, finished: list[Span]) -> list[Pick]:
+        picks = [pick for span in finished for pick in self._scan(buffer, span)]
+        buffer.finish(finished)
+        return picks
+
+    def _scan(self, buffer: StationBuffer, span: Span) -> list[Pick]:
+        segments = segments_between(
+            buffer.segments(), span[0] - self.margins.before_ns, span[1] + self.margins.after_ns
+        )
+        scan = StationScan(self.picker, segments, self._vertical)
+        scan.report_if_silent()
+        return scan.picks(*span)
+
+    def _provisional_picks(self, station: _Station) -> Iterator[Pick]:
+        if _length_ns(station.fresh) < _SMALLEST_STEP_NS:
+            return
+        soonest_ns, latest_ns = _PROVISIONAL_AFTER_NS
+        recent = spans.union((start - latest_ns, stop - soonest_ns) for start, stop in station.fresh)
+        station.fresh = []
+        for span in spans.intersection(recent, station.buffer.unfinished()):
+            for pick in self._scan(station.buffer, span):
+                same_phase_ns = (time_ns for phase, time_ns in station.announced if phase == pick.phase)
+                if all(abs(pick.time_ns - time_ns) > _SAME_ARRIVAL_NS for time_ns in same_phase_ns):
+                    station.announced.append((pick.phase, pick.time_ns))
+                    yield pick._replace(provisional=True)
+
+
+def _segments(packets: "bytes | Trace | Stream") -> list[Segment]:
+    if isinstance(packets, bytes | bytearray):
+        decoded = (decode_record(record, "the stream") for _, record in find_records(bytes(packets)))
+        return [segment for segment in decoded if segment]
+    # Copied, because the caller may reuse its array for the next packet.
+    return [
+        replace(segment, samples=segment.samples.copy()) for segment in to_segments(packets) if len(segment.samples)
+    ]
+
+
+def _length_ns(times: list[Span]) -> int:
+    return sum(stop - start for start, stop in times)

@@ -1,0 +1,145 @@
+"""The state file of a stream: a snapshot of the picker, then a log of everything that it has been given since.
+
+Replaying the log rebuilds the picker exactly, so it can be saved at every packet for the cost of appending a line.
+A restart sends the last step's picks only if the line `sent` does not follow it. That line is appended after writing
+to a `PickLog`, which drops repeats, and just before sending anywhere else.
+"""
+
+import base64
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, Self
+
+from picknet.diagnostics import captured_notices, warn
+from picknet.errors import PicknetError
+from picknet.io.atomic import write_text
+from picknet.io.tables.pick_rows import Pick
+from picknet.live.buffer import Margins
+from picknet.live.output import PickLog
+from picknet.live.picker import StreamPicker
+
+# Version 1 did not name the model.
+FORMAT_VERSION = 2
+_KIND = "picknet stream state"
+_SENT = b"sent\n"
+_SHORTEST_LOG_BYTES = 2**18
+
+
+class Step(NamedTuple):
+    """Records to feed, the server's positions once they are in, and stations to flush (None: all)."""
+
+    records: bytes
+    positions: dict[str, int]
+    flush: list[tuple[str, str]] | None
+
+    def apply(self, picker: StreamPicker) -> list[Pick]:
+        return picker.feed(self.records) + picker.flush(self.flush)
+
+    def to_line(self) -> bytes:
+        return json.dumps([base64.b64encode(self.records).decode(), self.positions, self.flush]).encode() + b"\n"
+
+    @classmethod
+    def from_line(cls, line: bytes) -> Self:
+        records, positions, flush = json.loads(line)
+        return cls(base64.b64decode(records), dict(positions), flush and [tuple(name) for name in flush])
+
+
+class StateFile:
+    def __init__(self, path: Path, picker: StreamPicker, send: Callable[[list[Pick]], None]) -> None:
+        """Bring `picker` to where an earlier process left off, and send the picks that it had not."""
+        self._path, self._picker, self._send = path, picker, send
+        self._model = {"name": picker.picker.spec.name, "fingerprint": picker.picker.fingerprint()}
+        self.positions: dict[str, int] = {}
+        self._snapshot_bytes = 0
+        if path.exists() and path.stat().st_size:
+            with self._log() as log:
+                self._deliver(self._replay(log), log)
+        self._write_snapshot()
+
+    def run(self, step: Step) -> None:
+        with self._log() as log:
+            _append(log, step.to_line())
+            self.positions |= step.positions
+            self._deliver(step.apply(self._picker), log)
+            log_bytes = log.tell() - self._snapshot_bytes
+        if log_bytes > max(self._snapshot_bytes, _SHORTEST_LOG_BYTES):
+            self._write_snapshot()
+
+    @contextmanager
+    def _log(self) -> Iterator[BinaryIO]:
+        with self._path.open("rb+", buffering=0) as log:
+            log.seek(0, os.SEEK_END)
+            yield log
+
+    def _deliver(self, picks: list[Pick], log: BinaryIO) -> None:
+        if not picks:
+            return
+        if isinstance(self._send, PickLog):
+            self._send(picks)
+            _append(log, _SENT)
+        else:
+            self._mark_and_send(picks, log)
+        os.fsync(log.fileno())
+
+    def _mark_and_send(self, picks: list[Pick], log: BinaryIO) -> None:
+        unsent_end = log.tell()
+        _append(log, _SENT)
+        try:
+            self._send(picks)
+        except BaseException:
+            log.truncate(unsent_end)
+            raise
+
+    def _replay(self, log: BinaryIO) -> list[Pick]:
+        # What follows the last line break was cut short by a kill.
+        *lines, torn = self._path.read_bytes().split(b"\n")
+        unsent: list[Pick] = []
+        own_margins = self._picker.margins
+        try:
+            self._restore(json.loads(lines[0]))
+            with captured_notices():
+                for line in lines[1:]:
+                    unsent = [] if line == _SENT.strip() else self._repeat(Step.from_line(line))
+        except (ValueError, LookupError, TypeError, ZeroDivisionError):
+            raise PicknetError(
+                f"{self._path}: not a stream's state file, or damaged; move it away to start anew"
+            ) from None
+        self._picker.use_margins(own_margins)
+        log.truncate(log.seek(-len(torn), os.SEEK_END))
+        return unsent
+
+    def _repeat(self, step: Step) -> list[Pick]:
+        self.positions |= step.positions
+        return step.apply(self._picker)
+
+    def _restore(self, snapshot: dict[str, Any]) -> None:
+        if snapshot[_KIND] > FORMAT_VERSION:
+            raise PicknetError(f"{self._path}: written by a newer picknet; upgrade, or move it away to start anew")
+        self.positions = dict(snapshot["positions"])
+        self._picker.restore(snapshot["stations"])
+        if snapshot[_KIND] == 1:
+            return
+        self._picker.use_margins(Margins(*map(int, snapshot["margins_ns"])))
+        if (earlier := snapshot["model"]) != self._model:
+            warn(
+                f"{self._path}: was written with another model or other thresholds ({_describe(earlier)}); "
+                f"{_describe(self._model)} carries on from where that stopped"
+            )
+
+    def _write_snapshot(self) -> None:
+        snapshot = {_KIND: FORMAT_VERSION, "model": self._model, "margins_ns": self._picker.margins}
+        text = json.dumps(snapshot | {"positions": self.positions, "stations": self._picker.state()})
+        write_text(self._path, text + "\n")
+        self._snapshot_bytes = len(text) + 1
+
+
+def _describe(model: dict[str, str]) -> str:
+    return f"{model['name']} {model['fingerprint'][:8]}"
+
+
+def _append(log: BinaryIO, line: bytes) -> None:
+    if log.write(line) < len(line):
+        raise PicknetError(f"{log.name}: cannot be written (no space left on the device)")

@@ -1,0 +1,79 @@
+"""`picknet stream` as a function."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from picknet.diagnostics import reporting
+from picknet.errors import PicknetError, UsageError
+from picknet.io.tables.pick_rows import Pick
+from picknet.io.waveforms.packets import Packet, in_batches, read_packets
+from picknet.io.waveforms.seedlink import SCHEME, SeedLinkSource
+from picknet.live.output import PickLog, print_picks
+from picknet.live.picker import StreamPicker
+from picknet.live.state import StateFile, Step
+
+STALLED_AFTER_S = 120.0
+"""A station that falls silent on a working connection has its last picks made without the data that would follow."""
+_PACKETS_PER_STEP = 256
+
+
+@reporting()
+def stream(
+    source: str | BinaryIO,
+    picker: StreamPicker | None = None,
+    *,
+    send: Callable[[list[Pick]], None] = print_picks,
+    state: str | Path | None = None,
+    out: str | Path | None = None,
+) -> None:
+    """Pick seedlink://host:port, miniSEED on stdin ("-") or an open file until it ends, passing picks to `send`.
+
+    With a `state` file, a process that was killed carries on where it stopped. With `out`, picks are appended to
+    that file instead, and with both they reach it exactly once whenever the kill comes.
+    """
+    if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):
+        raise UsageError(f"{source}: the source must be {SCHEME}host:port, or - for miniSEED on stdin")
+    if out and state and Path(out).resolve() == Path(state).resolve():
+        raise UsageError(f"{out}: the picks and the state need a file each")
+    picker, send = picker or StreamPicker(), PickLog(out) if out else send
+    saved = StateFile(Path(state), picker, send) if state else None
+    server = None
+    if isinstance(source, str) and source != "-":
+        server = SeedLinkSource(source, picker.selection.patterns, saved.positions if saved else {})
+    for step in _steps(server.packets() if server else _read(source), picker, server):
+        if saved:
+            saved.run(step)
+        elif picks := step.apply(picker):
+            send(picks)
+    if not picker.has_data:
+        raise PicknetError("the stream ended with no waveforms that can be picked")
+
+
+def _read(source: str | BinaryIO) -> Iterator[Packet]:
+    if not isinstance(source, str):
+        return read_packets(source, "the stream")
+    if sys.stdin.isatty():
+        raise UsageError("stdin is a terminal; pipe miniSEED into it")
+    # Unbuffered, since Python cannot exit while a thread is waiting on the buffered one.
+    return read_packets(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), "stdin")
+
+
+def _steps(packets: Iterator[Packet], picker: StreamPicker, server: SeedLinkSource | None) -> Iterator[Step]:
+    for batch, positions in in_batches(packets):
+        for first in range(0, len(batch), _PACKETS_PER_STEP):
+            records = b"".join(packet.record for packet in batch[first : first + _PACKETS_PER_STEP])
+            yield Step(records, positions if first + _PACKETS_PER_STEP >= len(batch) else {}, [])
+        if _has_been_connected(server) and (stalled := picker.stalled(STALLED_AFTER_S)):
+            yield Step(b"", {}, stalled)
+    yield Step(b"", {}, None)
+
+
+def _has_been_connected(server: SeedLinkSource | None) -> bool:
+    """Whether silence means that a station has stopped, rather than that its data is waiting for us."""
+    if server is None:
+        return True
+    connected_at = server.connected_at
+    return connected_at is not None and time.monotonic() - connected_at >= STALLED_AFTER_S

@@ -1,0 +1,1 @@
+"""The STA/LTA picker."""

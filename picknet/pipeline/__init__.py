@@ -1,0 +1,1 @@
+"""Chains of stages, such as waveforms to a catalogue."""

@@ -1,0 +1,242 @@
+"""Training examples for a fully convolutional picker: augmented excerpts, and what to learn from each."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field, PositiveFloat
+
+from picknet.picking.spec import ScanLayout
+from picknet.settings import Settings
+from picknet.training.examples import augment
+from picknet.training.examples.augment import log_uniform, present_components, rms
+from picknet.training.examples.excerpts import Arrivals, Excerpt, ExcerptSource
+
+Share = Annotated[float, Field(ge=0, le=1)]
+FAR_S = 100.0
+# Weights of the loss away from labelled earthquakes, where an unlabelled one may lie.
+_DOUBTFUL, _VERY_DOUBTFUL = 0.6, 0.03
+_LONGEST_S_MINUS_P_S = 60.0
+
+
+class Augmentation(Settings):
+    """The share of examples that gets each change."""
+
+    noise_only: Share = 0.18
+    bursty_noise: Share = 0.5
+    """Of the noise-only examples, those that take the least steady of several draws: steady noise teaches little."""
+    stretched: Share = 0.7
+    stretch: tuple[PositiveFloat, PositiveFloat] = (0.6, 2.5)
+    prolonged: Share = 0.25
+    """A longer S-P with the same spectrum, where the excerpt has room for it."""
+    scattered: Share = 0.1
+    second_event: Share = 0.2
+    added_noise: Share = 0.6
+    signal_to_noise: tuple[PositiveFloat, PositiveFloat] = (0.6, 20.0)
+    disturbed: Share = 0.1
+    bursts: Share = 0.04
+    filtered: Share = 0.4
+    lower_rate: Share = 0.15
+    clipped: Share = 0.03
+    vertical_only: Share = 0.25
+    one_component_lost: Share = 0.04
+    cut: Share = 0.12
+    """A gap, or a record that begins or ends inside the excerpt."""
+    unfinished: Share = 0.04
+    """The data end just after an onset, as they do when a stream makes a provisional pick."""
+
+
+NO_AUGMENTATION = Augmentation.model_validate({name: 0.0 for name, value in Augmentation() if isinstance(value, float)})
+
+
+class Example(NamedTuple):
+    """All but the waveform are (2, samples / output step): P, then S."""
+
+    waveform: np.ndarray
+    offset_s: np.ndarray
+    """From each position to the nearest label, or `FAR_S`."""
+    weight: np.ndarray
+    """1 where the labels are trusted to be complete, less where not, and 0 where the phase was not labelled."""
+    stage: np.ndarray
+    """1 between P and S, and 1 in the S coda."""
+
+
+def draw_example(source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator) -> Example:
+    maker = _Maker(source, samples, shares, rng)
+    excerpt = maker.noise_excerpt() if maker.happens(shares.noise_only) else maker.earthquake_excerpt()
+    waveform = maker.as_recorded(excerpt.data)
+    if maker.happens(shares.cut):
+        maker.cut(excerpt)
+    if maker.happens(shares.unfinished):
+        maker.end_early(excerpt)
+    waveform[:, ~excerpt.has_data] = np.nan
+    return Example(waveform, *targets(excerpt, source.layout))
+
+
+class _Maker:
+    def __init__(self, source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator) -> None:
+        self.source, self.samples, self.shares, self.rng = source, samples, shares, rng
+        self.rate_hz = source.layout.rate_hz
+
+    def happens(self, share: float) -> bool:
+        return self.rng.random() < share
+
+    def noise_excerpt(self) -> Excerpt:
+        candidates = 4 if self.happens(self.shares.bursty_noise) else 1
+        data = max((self._noise() for _ in range(candidates)), key=augment.kurtosis)
+        if self.happens(self.shares.added_noise / 2):
+            data = data + self._noise() * log_uniform(self.rng, 0.1, 1.0)
+        if self.happens(2 * self.shares.disturbed):
+            data = augment.add_disturbance(data, self.rng, self.rate_hz)
+        if self.happens(6 * self.shares.bursts):
+            data = augment.add_bursts(data, self.rng, self.rate_hz)
+        return Excerpt(data, np.ones(self.samples, dtype=bool), [])
+
+    def earthquake_excerpt(self) -> Excerpt:
+        excerpt = self.source.earthquake(self.samples, self._stretch(), self.rng)
+        if self.happens(self.shares.prolonged):
+            self._prolong(excerpt)
+        if self.happens(self.shares.scattered):
+            excerpt.data = augment.scatter(excerpt.data, self.rng, self.rate_hz)
+        if self.happens(self.shares.second_event):
+            self._add_event(excerpt)
+        if self.happens(self.shares.added_noise):
+            self._add_noise(excerpt)
+        return excerpt
+
+    def as_recorded(self, data: np.ndarray) -> np.ndarray:
+        if self.happens(self.shares.disturbed):
+            data = augment.add_disturbance(data, self.rng, self.rate_hz)
+        if self.happens(self.shares.bursts):
+            data = augment.add_bursts(data, self.rng, self.rate_hz)
+        data = augment.reorient(data, self.rng)
+        data = augment.drop_components(data, self.rng, self.shares.vertical_only, self.shares.one_component_lost)
+        for share, change in (
+            (self.shares.filtered, augment.change_response),
+            (self.shares.clipped, augment.clip),
+            (self.shares.lower_rate, augment.lower_rate),
+        ):
+            if self.happens(share):
+                data = change(data, self.rng)
+        return data.astype(np.float32)
+
+    def cut(self, excerpt: Excerpt) -> None:
+        event = excerpt.events[0] if excerpt.events else Arrivals(self.rng.uniform(0, self.samples), np.nan)
+        margins = [log_uniform(self.rng, 0.5, 10) * self.rate_hz for _ in range(2)]
+        if self.happens(0.6):
+            excerpt.has_data[: max(int(event.first - margins[0]), 0)] = False
+        if self.happens(0.5):
+            excerpt.has_data[max(int(event.last + margins[1]), 0) :] = False
+        if self.happens(0.3):
+            start = self.rng.integers(self.samples)
+            excerpt.has_data[start : start + int(log_uniform(self.rng, 0.05, 10) * self.rate_hz)] = False
+
+    def end_early(self, excerpt: Excerpt) -> None:
+        onsets = [onset for event in excerpt.events for onset in event if 0 <= onset < self.samples]
+        # In noise the loudest moment stands in, so that an end after a rise does not give an earthquake away.
+        onset = self.rng.choice(onsets) if onsets else np.abs(excerpt.data).max(axis=0).argmax()
+        excerpt.has_data[int(onset + self.rng.uniform(0.6, 3.0) * self.rate_hz) :] = False
+
+    def _stretch(self) -> tuple[float, float] | None:
+        return self.shares.stretch if self.happens(self.shares.stretched) else None
+
+    def _noise(self) -> np.ndarray:
+        if self.happens(0.15):
+            return augment.coloured_noise(self.samples, self.rng)
+        noise = augment.reorient(self.source.noise(self.samples, self._stretch(), self.rng), self.rng)
+        if self.happens(self.shares.filtered):
+            noise = augment.change_response(noise, self.rng)
+        return noise / np.float32(rms(noise) or 1.0)
+
+    def _level(self, excerpt: Excerpt, position: float, seconds: float) -> float:
+        """RMS from a position on, or up to it if `seconds` is negative."""
+        start, stop = sorted(max(int(edge), 0) for edge in (position, position + seconds * self.rate_hz))
+        return rms(excerpt.data[:, start:stop][:, excerpt.has_data[start:stop]])
+
+    def _prolong(self, excerpt: Excerpt) -> None:
+        (p, s), hop = excerpt.events[0], int(0.4 * self.rate_hz)
+        room = self.samples - s - 2 * self.rate_hz
+        if len(excerpt.events) > 1 or not (p >= 0 and s - p > 3 * self.rate_hz and room > hop):
+            return
+        start = int(p + 0.25 * (s - p))
+        stop = start + int(0.65 * (s - p) / hop) * hop
+        extra = int(min(room, (s - p) * self.rng.uniform(0.3, 2.0)) / hop) * hop
+        if excerpt.has_data[start:stop].all():
+            excerpt.data = augment.prolong(excerpt.data, start, stop, extra, hop, self.rng)[:, : self.samples]
+            excerpt.has_data = np.insert(excerpt.has_data, start, np.ones(extra, dtype=bool))[: self.samples]
+            excerpt.events = [Arrivals(p, s + extra)]
+
+    def _add_event(self, excerpt: Excerpt) -> None:
+        """Put another earthquake after the last one, strong enough to be seen in its coda."""
+        earliest = max(max(event.last for event in excerpt.events), 0) + self.rate_hz
+        if earliest >= self.samples - 2 * self.rate_hz:
+            return
+        other = self.source.earthquake(self.samples, self._stretch(), self.rng)
+        onset, present = other.events[0].p, present_components(excerpt.data)
+        if not onset > self.rate_hz or (present > present_components(other.data)).any():
+            return
+        place = self.rng.uniform(earliest, self.samples - self.rate_hz)
+        contrast = log_uniform(self.rng, 1.5, 30)
+        onset_level, coda_level = self._level(other, onset, 1.5), self._level(excerpt, place, -2)
+        # Its own noise must stay below what is already there, or that would begin with a step.
+        if not coda_level or onset_level <= contrast * self._level(other, onset, -2):
+            return
+        shift = int(place - onset)
+        start, stop = int(place - self.rate_hz), min(self.samples, self.samples + shift)
+        added = other.data[:, max(start - shift, 0) : stop - shift] * present
+        excerpt.data[:, stop - added.shape[1] : stop] += added * np.float32(contrast * coda_level / onset_level)
+        excerpt.events += [
+            Arrivals(event.p + shift, event.s + shift)
+            for event in other.events
+            if event.last >= onset and event.first < self.samples
+        ]
+        excerpt.incomplete |= other.incomplete
+
+    def _add_noise(self, excerpt: Excerpt) -> None:
+        event = excerpt.events[0]
+        onset = event.first if event.first >= 0 else event.last
+        level = self._level(excerpt, onset, 1.5) / log_uniform(self.rng, *self.shares.signal_to_noise)
+        if not np.isfinite(event.p):
+            level /= 3  # measured on the S, which is stronger
+        recorded = np.flatnonzero(excerpt.has_data)
+        if not level:
+            return
+        unbroken = len(recorded) == recorded[-1] - recorded[0] + 1
+        if unbroken and level > 2 * self._level(excerpt, recorded[0], 2) and onset > recorded[0] + 2 * self.rate_hz:
+            # The new noise hides where the record begins, so it can stand in for the time that the record lacks.
+            ends = [recorded[0], recorded[0] + 2 * self.rate_hz]
+            excerpt.data *= np.interp(np.arange(self.samples), ends, [0, 1]).astype(np.float32)
+            excerpt.has_data[: recorded[0]] = True
+        excerpt.data += self._noise() * np.float32(level) * present_components(excerpt.data)
+
+
+def targets(excerpt: Excerpt, layout: ScanLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """An example's `offset_s`, `weight` and `stage`."""
+    step = layout.output_step_samples
+    time_s = np.arange(0, len(excerpt.has_data), step, dtype=np.float32) / np.float32(layout.rate_hz)
+    offset_s = np.full((2, len(time_s)), FAR_S, dtype=np.float32)
+    doubt = _VERY_DOUBTFUL if excerpt.incomplete else _DOUBTFUL
+    weight = np.full_like(offset_s, doubt if excerpt.events else 1.0)
+    stage = np.zeros_like(offset_s)
+    unlabelled = np.zeros(offset_s.shape, dtype=bool)
+
+    def between(start_s: float, stop_s: float) -> slice:
+        return slice(*np.searchsorted(time_s, [start_s, stop_s]))
+
+    for event in excerpt.events:
+        seconds = Arrivals(event.p / layout.rate_hz, event.s / layout.rate_hz)
+        coda_end_s = seconds.last + max(3.0, seconds.last - seconds.first)
+        weight[:, between(seconds.first - 3.0, coda_end_s)] = 1.0
+        if np.isnan(event.p):
+            unlabelled[0, between(seconds.s - _LONGEST_S_MINUS_P_S, seconds.s)] = True
+        elif np.isnan(event.s):
+            unlabelled[1, between(seconds.p, seconds.p + _LONGEST_S_MINUS_P_S)] = True
+        else:
+            stage[0, between(*seconds)] = 1.0
+            stage[1, between(seconds.s, coda_end_s)] = 1.0
+        for phase, position in enumerate(event):
+            if 0 <= position < len(excerpt.has_data) and excerpt.has_data[int(position)]:
+                to_label_s = seconds[phase] - time_s
+                offset_s[phase] = np.where(np.abs(to_label_s) < np.abs(offset_s[phase]), to_label_s, offset_s[phase])
+    weight[unlabelled & (np.abs(offset_s) > 0.6)] = 0.0
+    return offset_s, weight, stage

@@ -1,0 +1,163 @@
+"""Training patterns: windows drawn from merged records, varied at random, each with its target."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from picknet.networks.window import Window
+from picknet.settings import Settings
+from picknet.signal.filtering import highpass
+from picknet.training.examples.merged_records import MergedRecords, Places
+
+_MOST_WINDOWS = 1_000_000
+_LEVEL_LENGTH_S = 0.5
+_RISE_JITTER_S = 0.1
+# Capping keeps one glitch, or one unlabelled earthquake, from filling the draw.
+_LARGEST_RISE_WEIGHT = 4.0
+_ADDED_NOISE_RANGE = (0.03, 0.5)
+_SPIKE_RANGE = (4.0, 300.0)
+
+
+class PatternSettings(Settings):
+    """The first four are numbers of windows per epoch. The defaults are the thesis's training set."""
+
+    aligned: int = Field(default=848, ge=1, le=_MOST_WINDOWS)
+    """With an onset at the pick."""
+    off_centre: int = Field(default=0, ge=0, le=_MOST_WINDOWS)
+    """With an onset elsewhere in the window: these teach timing."""
+    coda: int = Field(default=0, ge=0, le=_MOST_WINDOWS)
+    """From the rest of an earthquake, its other phase included."""
+    noise: int = Field(default=940, ge=0, le=_MOST_WINDOWS)
+    rise_share: float = Field(default=0.0, ge=0, le=1)
+    """Share of coda and noise windows that are centred on a jump in amplitude."""
+    target_width_s: float = Field(default=0.04, gt=0)
+    """The target falls from 1 at an onset as a Gaussian of this standard deviation."""
+    redraw: bool = False
+    """Draw new windows every epoch."""
+    stretch: float = Field(default=1.0, ge=1, le=4)
+    """Time runs faster or slower by up to this factor."""
+    noisy_share: float = Field(default=0.0, ge=0, le=1)
+    """Share of windows that have another record's noise added."""
+    spike_share: float = Field(default=0.0, ge=0, le=1)
+    """Share of noise windows that have a spike added."""
+    max_records: int = Field(default=5000, ge=1)
+    """The most that are held in memory from each dataset."""
+
+
+class Patterns(NamedTuple):
+    inputs: Tensor
+    targets: Tensor
+
+    def batches(self, size: int | None) -> list["Patterns"]:
+        size = size or len(self.targets)
+        return [Patterns(*batch) for batch in zip(self.inputs.split(size), self.targets.split(size), strict=True)]
+
+
+def draw_patterns(
+    merged: MergedRecords, window: Window, settings: PatternSettings, generator: np.random.Generator
+) -> Patterns:
+    """In random order. Windows that hold a gap or no signal are left out."""
+    rate_hz = window.settings.rate_hz
+    onsets = np.rint(np.resize(generator.permutation(merged.onsets), settings.aligned + settings.off_centre)).astype(
+        int
+    )
+    coda = _draw_places(merged.coda, settings.coda, settings.rise_share, rate_hz, generator)
+    noise = _draw_places(merged.noise, settings.noise, settings.rise_share, rate_hz, generator)
+    anchors = np.concatenate([onsets, coda, noise])
+    centres = anchors.copy()
+    centres[settings.aligned : len(onsets)] += _draw_offsets(settings.off_centre, window, generator)
+    speeds = settings.stretch ** generator.uniform(-1, 1, len(centres))
+
+    offsets = np.arange(-window.samples_before, window.samples_after + 1)
+    segments = (
+        _read(merged, centres, offsets) if settings.stretch == 1 else _read_at_speed(merged, centres, offsets, speeds)
+    )
+    _add_spikes(segments[len(onsets) + len(coda) :], settings.spike_share, window, generator)
+    _add_noise(segments, merged, anchors, settings.noisy_share, rate_hz, generator)
+
+    inputs, usable = window.cut(torch.from_numpy(segments))
+    lags_s = _distance_to_nearest(merged.onsets, centres) / speeds / rate_hz
+    targets = np.exp(-0.5 * (lags_s / settings.target_width_s) ** 2)
+    targets[: settings.aligned] = 1.0
+    order = torch.from_numpy(generator.permutation(np.flatnonzero(usable.numpy())))
+    return Patterns(inputs[order], torch.from_numpy(targets.round(6)).float()[order])
+
+
+def _draw_offsets(count: int, window: Window, generator: np.random.Generator) -> np.ndarray:
+    """Anywhere in the window, but mostly near the pick, where timing is decided."""
+    reach = window.pick_index * window.spacing
+    return np.ceil(reach * (1 - generator.random(count)) ** 2).astype(int) * generator.choice([-1, 1], count)
+
+
+def _draw_places(
+    places: Places, count: int, rise_share: float, rate_hz: float, generator: np.random.Generator
+) -> np.ndarray:
+    if not len(places.ordinary):
+        return places.ordinary
+    centres = generator.choice(places.ordinary, count)
+    if len(places.rises):
+        weights = np.minimum(places.rise_ratios, _LARGEST_RISE_WEIGHT) ** 4
+        rise_count = round(rise_share * count)
+        centres[:rise_count] = generator.choice(places.rises, rise_count, p=weights / weights.sum())
+    return centres + np.rint(generator.normal(0, _RISE_JITTER_S * rate_hz, count)).astype(int)
+
+
+def _read(merged: MergedRecords, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """(windows, components, samples). The array begins and ends with NaN, so reading past its ends gives NaN."""
+    return merged.data.take(centres[:, None] + offsets, axis=1, mode="clip").swapaxes(0, 1)
+
+
+def _read_at_speed(merged: MergedRecords, centres: np.ndarray, offsets: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+    places = np.outer(speeds.astype(np.float32), offsets.astype(np.float32))
+    whole = np.floor(places)
+    steps = whole.astype(int)
+    left, right = _read(merged, centres, steps), _read(merged, centres + 1, steps)
+    return left + (right - left) * (places - whole)[:, None]
+
+
+def _rms(segments: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.square(segments).mean(axis=(1, 2)))
+
+
+def _log_uniform(limits: tuple[float, float], count: int, generator: np.random.Generator) -> np.ndarray:
+    return np.exp(generator.uniform(np.log(limits[0]), np.log(limits[1]), count)).astype(np.float32)
+
+
+def _add_noise(
+    segments: np.ndarray,
+    merged: MergedRecords,
+    anchors: np.ndarray,
+    share: float,
+    rate_hz: float,
+    generator: np.random.Generator,
+) -> None:
+    """Noise is scaled to the signal just after each anchor, so that it never buries a labelled onset."""
+    if not len(merged.noise.ordinary):
+        return
+    chosen = np.flatnonzero(generator.random(len(segments)) < share)
+    noise = _read(merged, generator.choice(merged.noise.ordinary, len(chosen)), -np.arange(segments.shape[2])[::-1])
+    levels = _rms(_read(merged, anchors[chosen], np.arange(1 + round(_LEVEL_LENGTH_S * rate_hz))))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gains = _log_uniform(_ADDED_NOISE_RANGE, len(chosen), generator) * levels / _rms(noise)
+    usable = np.isfinite(gains)
+    segments[chosen[usable]] += noise[usable] * gains[usable, None, None]
+
+
+def _add_spikes(segments: np.ndarray, share: float, window: Window, generator: np.random.Generator) -> None:
+    """A spike as it looks after resampling, followed by the high-pass filter's recovery."""
+    chosen = np.flatnonzero(generator.random(len(segments)) < share)
+    rate_hz = window.settings.rate_hz
+    places = window.samples_before + generator.normal(0, _RISE_JITTER_S * rate_hz, len(chosen))
+    lags = np.arange(segments.shape[2]) - places[:, None]
+    spikes = np.sinc(0.9 * lags) * np.exp(-((lags / 6) ** 2))
+    spikes *= (_log_uniform(_SPIKE_RANGE, len(chosen), generator) * _rms(segments[chosen]))[:, None]
+    segments[chosen, 0] += highpass(spikes, rate_hz, window.settings.highpass_hz)
+
+
+def _distance_to_nearest(sorted_values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    padded = np.concatenate([[-np.inf], sorted_values, [np.inf]])
+    following = np.searchsorted(padded, positions)
+    return np.minimum(padded[following] - positions, positions - padded[following - 1])

@@ -1,0 +1,64 @@
+"""Train the shipped models on the reference corpus, and copy them into models/.
+
+Usage: python scripts/models/train_shipped.py BUILT RUNS [NAME...]
+
+BUILT is what build_corpus.py wrote; only its train/ is read. Runs are kept in RUNS, so the script can be stopped and
+started again. The model cards are not rewritten: take their figures from score_models.py.
+"""
+
+import argparse
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from picknet.picking.models import MODEL_FILE
+from picknet.training.finish import summary
+from picknet.training.run_folder import WEIGHTS_FILE, Run
+from picknet.training.train import train
+
+MODELS = Path(__file__).resolve().parents[2] / "models"
+RECIPES = {"unet": "unet-corpus", "mlp-pruned": "mlp-pruned"}
+# The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
+PERCEPTRON_SOURCES = (
+    "ncedc",
+    "stead",
+    "sw_china",
+    "diting",
+    "st_helens_p",
+    "muara_laboh",
+    "parkfield",
+    "utah",
+    "switzerland",
+    "noise",
+)
+
+
+def datasets_for(name: str, built: Path) -> list[Path]:
+    if name == "mlp-pruned":
+        return [built / "train" / source for source in PERCEPTRON_SOURCES]
+    return sorted((built / "train").iterdir())
+
+
+def ship(run: Run, folder: Path) -> None:
+    """Copy what picking and fine-tuning need. The datasets' paths mean nothing on another machine."""
+    data = tuple(record.model_copy(update={"path": f"train/{record.name}"}) for record in run.record.data)
+    replace(run, folder=folder, record=run.record.model_copy(update={"data": data})).save()
+    for file in (MODEL_FILE, WEIGHTS_FILE):
+        shutil.copy(run.folder / file, folder)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("built", type=Path)
+    parser.add_argument("runs", type=Path)
+    parser.add_argument("names", nargs="*", default=list(RECIPES), help=", ".join(RECIPES))
+    arguments = parser.parse_args()
+    for name in arguments.names:
+        out = arguments.runs / name
+        run = train(datasets_for(name, arguments.built), None, out, recipe=RECIPES[name], resume=out.exists())
+        ship(run, MODELS / name)
+        print(summary(run))
+
+
+if __name__ == "__main__":
+    main()

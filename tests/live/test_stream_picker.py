@@ -1,0 +1,138 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from obspy import Stream
+
+from picknet.errors import PicknetWarning
+from picknet.io.tables.pick_rows import to_table
+from picknet.live.picker import StreamPicker
+from tests.picking.records import START, assert_same_picks, miniseed, recording, seconds, split, without
+
+ONSETS_S = (25, 95, 170, 233)
+
+
+@pytest.fixture(scope="module")
+def record():
+    return recording(ONSETS_S, 240, start=START + 0.0042)
+
+
+def streamed(picker, packets, **options):
+    live = StreamPicker(picker, **options)
+    return to_table([pick for packet in packets for pick in live.feed(packet)] + live.flush())
+
+
+def timed(live, packets):
+    """Each pick, with how long after it the data that brought it out ends."""
+    return [(pick, packet.stats.endtime - pick.time) for packet in packets for pick in live.feed(packet)]
+
+
+@pytest.mark.parametrize("samples", [777, 10_000, 24_000])
+def test_streamed_picks_equal_those_of_the_whole_record(any_picker, record, samples):
+    assert_same_picks(streamed(any_picker, split(record, samples)), any_picker.pick(record))
+
+
+@pytest.mark.parametrize(("rate_hz", "samples"), [(20, 1), (100.01, 411), (250, 977)])
+def test_other_rates_and_single_samples(toy, rate_hz, samples):
+    record = recording((25,), 36, rate_hz)
+    assert_same_picks(streamed(toy, split(record, samples)), toy.pick(record))
+
+
+def test_raw_records_of_two_stations(toy, record):
+    both = record + recording((60,), 240, 50, station="TWO")
+    assert_same_picks(streamed(toy, [miniseed(both)]), toy.pick(both))
+    assert_same_picks(streamed(toy, [miniseed(both)], select="XX.T*"), toy.pick(both.select(station="TWO")))
+
+
+def test_a_pick_comes_after_the_stated_delay(any_picker):
+    live = StreamPicker(any_picker)
+    delays_s = [delay_s for _, delay_s in timed(live, split(recording(duration_s=36 + live.delay_s), 100))]
+    assert delays_s
+    assert live.delay_s - 0.2 <= min(delays_s) <= max(delays_s) <= live.delay_s + 1.2
+
+
+def test_provisional_picks_come_within_two_seconds_and_change_no_final_one(any_picker):
+    record = recording((15,), 22)
+    live = StreamPicker(any_picker, provisional=True)
+    picks = timed(live, split(record, 50))
+    early = [(pick.time - START, delay_s) for pick, delay_s in picks if pick.provisional and pick.phase == "P"]
+    assert any(abs(time_s - 15) < 0.4 and time_s + delay_s < 17 for time_s, delay_s in early)
+    final = [pick for pick, _ in picks if not pick.provisional] + live.flush()
+    assert_same_picks(to_table(final), any_picker.pick(record))
+
+
+@settings(max_examples=5)
+@given(seed=st.integers(0, 10**6), samples=st.integers(300, 900), lost_share=st.sampled_from([0, 0.05]))
+@pytest.mark.filterwarnings("ignore:.*already picked")
+def test_late_repeated_reordered_and_lost_packets(toy, record, seed, samples, lost_share):
+    random = np.random.default_rng(seed)
+    packets = [packet for packet in split(record, samples) if random.random() >= lost_share]
+    sent = [packet for packet in packets for _ in range(1 + (random.random() < 0.2))]
+    sent.sort(key=lambda packet: packet.stats.endtime + random.uniform(0, 40) * (packet.stats.starttime > START + 20))
+    assert_same_picks(streamed(toy, sent), toy.pick(Stream(packets)))
+
+
+@pytest.mark.parametrize("samples", [400, 6000])
+def test_a_gap_and_a_component_that_dies(toy, samples):
+    record = without(recording((25, 140, 300, 500), 540), 60, 120)
+    record = record.select(component="[ZN]") + record.select(component="E").slice(None, START + 200)
+    assert_same_picks(streamed(toy, split(record, samples)), toy.pick(record))
+
+
+def test_the_same_instrument_is_chosen_as_for_the_whole_record(toy):
+    record = recording((25, 100), 130).slice(None, START + 70) + recording((26, 101), 130, 200, channels="HNZ HNN HNE")
+    with pytest.warns(PicknetWarning, match="is used rather than"):
+        picks, expected = streamed(toy, split(record, 450)), toy.pick(record)
+    assert picks["channel"].tolist() == ["HHZ", "HHN", "HNZ", "HNN"]
+    assert_same_picks(picks, expected)
+
+
+def test_a_dead_component_delays_picks_only_at_first(toy):
+    record = recording((100, 300), 330)
+    record[2].trim(None, START + 90)
+    live = StreamPicker(toy)
+    first, later = [delay_s for pick, delay_s in timed(live, split(record, 200)) if pick.phase == "P"]
+    assert live.delay_s + 50 < first < live.delay_s + 70
+    assert later < live.delay_s + 2.5
+
+
+@pytest.mark.parametrize("jump_s", [86_400 * 365, 400, -86_400 * 365 * 30])
+def test_a_clock_that_jumps_away_and_back(toy, record, jump_s):
+    packets = split(record, 500)
+    for packet in packets:
+        if 80 < packet.stats.starttime - START < 120:
+            packet.stats.starttime += jump_s
+    assert_same_picks(streamed(toy, packets), toy.pick(Stream(packets)))
+
+
+def test_data_filled_in_much_later_is_still_picked_and_a_replay_is_not(toy):
+    record = recording((25, 95, 400), 480)
+    packets = split(without(record, 70, 130), 500) + split(record, 500)
+    with pytest.warns(PicknetWarning, match="already picked"):
+        picks = streamed(toy, packets)
+    assert seconds(picks, "P") == pytest.approx(seconds(toy.pick(record), "P"), abs=0.002)
+
+
+def test_a_restored_picker_carries_on(toy, record):
+    picks, live = [], StreamPicker(toy)
+    for packet in split(record, 700):
+        picks += live.feed(packet)
+        state, live = json.dumps(live.state()), StreamPicker(toy)
+        live.restore(json.loads(state))
+    assert_same_picks(to_table(picks + live.flush()), toy.pick(record))
+
+
+def test_what_is_held_stays_flat_over_a_week(toy):
+    live = StreamPicker(toy)
+    # Nothing is picked, to keep this quick; scripts/benchmarks/speed.py measures a whole process.
+    live._scan = lambda buffer, span: []
+    packet = recording((), 300, 20, channels="HHZ")[0]
+    sizes = []
+    for number in range(7 * 288):
+        packet.stats.starttime += 300 + (1 + number % 7) * (number % 2)
+        live.feed(packet)
+        if number % 48 == 0:
+            sizes.append(len(json.dumps(live.state())))
+    assert max(sizes[12:]) <= 1.02 * max(sizes[:12]) < 200_000
