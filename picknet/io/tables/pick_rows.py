@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -39,6 +39,10 @@ class Pick(NamedTuple):
     """An early estimate from a stream, which a final pick will confirm, move or not."""
     author: str = ""
     """The picker's name."""
+    polarity: str = ""
+    """The first motion of a P: positive (up), negative, or empty where it is unclear."""
+    polarity_probability: float = nan
+    """The chance that the stated polarity is right."""
 
     @property
     def time(self) -> "UTCDateTime":

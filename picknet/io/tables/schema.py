@@ -30,6 +30,8 @@ PICKS = (
     Column("pick_id", is_appended=True),
     Column("author", is_appended=True),
     Column("status", is_appended=True),
+    Column("polarity", is_appended=True),
+    Column("polarity_probability", "number", is_appended=True),
 )
 PICK_COLUMNS = tuple(column.name for column in PICKS)
 
