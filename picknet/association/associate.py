@@ -8,7 +8,7 @@ import pandas as pd
 
 from picknet.association.diagnosis import explain_nothing
 from picknet.association.octo import Octo
-from picknet.association.results import Association
+from picknet.association.results import EVENT_COLUMNS, Association, no_events
 from picknet.association.rules import AssociationSettings, derive_rules
 from picknet.association.slices import find_events
 from picknet.diagnostics import reporting, warn
@@ -30,6 +30,8 @@ def associate(
     *,
     corrections: str | Path | pd.DataFrame | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    progress: str | Path | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """All of `picks`, with a new event_id: the event's rough origin time, or "" for a pick that is part of none.
@@ -37,7 +39,16 @@ def associate(
     `settings` are the fields of AssociationSettings. Those left out are derived from the network, and the result's
     `attrs["rules"]` holds all that were used. If no event is found, a warning names the rule that was too strict.
     """
-    return find_association(picks, stations, velocity, corrections=corrections, workers=workers, **settings).picks
+    return find_association(
+        picks,
+        stations,
+        velocity,
+        corrections=corrections,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+        **settings,
+    ).picks
 
 
 @reporting()
@@ -48,6 +59,8 @@ def find_association(
     *,
     corrections: str | Path | pd.DataFrame | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    progress: str | Path | None = None,
     **settings: Any,
 ) -> Association:
     """`associate`, with the picks and the rules as one typed result."""
@@ -59,7 +72,7 @@ def find_association(
     event_ids = pd.Series("", table.index, dtype=table["event_id"].dtype)
     if usable.empty:
         warn("no events: there are no P or S picks")
-        return Association(table.assign(event_id=event_ids), None)
+        return Association(table.assign(event_id=event_ids), None, no_events(), table[:0])
     rules = derive_rules(usable, chosen)
     with TemporaryDirectory(prefix="picknet-") as folder:
         octo = Octo(usable.drop_duplicates("site").sort_values("site"), model, rules, Path(folder))
@@ -70,7 +83,13 @@ def find_association(
     event_ids.update(
         pd.Series({row: name for name, group in zip(names, groups, strict=True) for row in group.rows}, dtype=object)
     )
-    return Association(table.assign(event_id=event_ids), rules)
+    rows = [
+        (name, _EPOCH + pd.Timedelta(seconds=group.origin_s), *group.source, len(group.rows), float("nan"), True)
+        for name, group in zip(names, groups, strict=True)
+    ]
+    events = pd.DataFrame(rows, columns=list(EVENT_COLUMNS)) if rows else no_events()
+    table = table.assign(event_id=event_ids, false_probability=float("nan"))
+    return Association(table, rules, events, table[:0], octo.volume, chosen.max_false_share)
 
 
 def _in_order_of_time(prepared: pd.DataFrame) -> pd.DataFrame:

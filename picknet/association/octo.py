@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyocto
 
+from picknet.association.results import SearchVolume
 from picknet.association.rules import Rules
 from picknet.earth.geodesy import LocalFrame
 from picknet.earth.traveltimes.base import RadialTravelTimes
@@ -23,6 +24,7 @@ _MOST_TABLE_NODES = 1_000_000
 class Group:
     origin_s: float
     rows: frozenset[int]  # labels of its picks
+    source: tuple[float, ...] = ()
 
 
 def write_table(
@@ -40,12 +42,16 @@ class Octo:
     def __init__(self, stations: pd.DataFrame, model: RadialTravelTimes, rules: Rules, folder: Path) -> None:
         self.rules = rules
         latitude, longitude = stations["latitude"], stations["longitude"]
-        east_km, north_km = LocalFrame.around(latitude, longitude).to_local(latitude, longitude)
+        self._frame = LocalFrame.around(latitude, longitude)
+        east_km, north_km = self._frame.to_local(latitude, longitude)
         sensors_km = stations["elevation_m"].to_numpy() / -1000
         # PyOcto's depths start at zero, so they are counted from the highest ground.
         top_km = max(min(sensors_km.min(), 0), model.depth_range_km[0])
         sensor_km, height_km = float(np.median(sensors_km)), rules.max_depth_km - top_km
         self._limits = [(km.min() - rules.margin_km, km.max() + rules.margin_km) for km in (east_km, north_km)]
+        self.volume = SearchVolume(
+            self._frame.latitude, self._frame.longitude, *self._limits, (top_km, rules.max_depth_km)
+        )
         self._limits.append((0.0, height_km))
 
         width_km = math.hypot(*np.ptp(self._limits[:2], axis=1))
@@ -82,8 +88,11 @@ class Octo:
             }
         )
         events, assignments = self._associator(rules, table["time"].max()).associate(table, self._stations)
+        if events.empty:
+            return []
+        sources = self._frame.sources(events[["x", "y", "z"]].to_numpy() + np.array([0, 0, self.volume.depth_km[0]]))
         return [
-            Group(start_s + events["time"][event], frozenset(picks.index[members.to_numpy()]))
+            Group(start_s + events["time"][event], frozenset(picks.index[members.to_numpy()]), tuple(sources[event]))
             for event, members in assignments.groupby("event_idx")["pick_idx"]
         ]
 

@@ -1,29 +1,73 @@
 """What association found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from picknet.association.rules import Rules, as_flag
 
+EVENT_COLUMNS = ("event_id", "time", "latitude", "longitude", "depth_km", "n_picks", "false_probability", "accepted")
+
+
+@dataclass(frozen=True)
+class SearchVolume:
+    """Where sources were looked for: a box in `LocalFrame(latitude, longitude)`. Each pair is (least, greatest)."""
+
+    latitude: float
+    longitude: float
+    east_km: tuple[float, float]
+    north_km: tuple[float, float]
+    depth_km: tuple[float, float]
+
+
+def no_events() -> pd.DataFrame:
+    kinds = (str, "datetime64[ns, UTC]", float, float, float, int, float, bool)
+    return pd.DataFrame(columns=list(EVENT_COLUMNS)).astype(dict(zip(EVENT_COLUMNS, kinds, strict=True)))
+
 
 @dataclass(frozen=True)
 class Association:
     picks: pd.DataFrame
-    """Every pick, with an event_id if it is part of an event."""
+    """Every pick. Those of an accepted event have its event_id and false_probability."""
     rules: Rules | None
     """The rules that were used, given or derived; None if there was no pick to derive them from."""
+    events: pd.DataFrame = field(default_factory=no_events)
+    """Accepted events and candidates in order of time, with rough origins. The columns are `EVENT_COLUMNS`."""
+    candidate_picks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The picks of the events that were set aside, event by event, each with its event_id and false_probability."""
+    volume: SearchVolume | None = None
+    """The area and depths that were searched; None if there was no pick."""
+    max_false_share: float = 1.0
+    """The greatest share of the accepted events that may be expected to be coincidences."""
 
     def __post_init__(self) -> None:
         if self.rules:
             self.picks.attrs["rules"] = self.rules.model_dump()
 
+    @property
+    def expected_false(self) -> float:
+        """How many of the accepted events are expected to be coincidences."""
+        return float(self.events["false_probability"][self.events["accepted"]].sum())
+
     def picks_of_events(self) -> pd.DataFrame:
-        """The picks that are part of an event, event by event."""
-        kept = self.picks[self.picks["event_id"] != ""]
-        return kept.sort_values(["event_id", "time", "network", "station"], ignore_index=True)
+        """The picks that are part of an accepted event, event by event."""
+        return by_event(self.picks)
 
     def summary(self) -> str:
+        """A few lines for the user: the events, the rules, and what was set aside."""
         event_ids = self.picks["event_id"][self.picks["event_id"] != ""]
         rules = f" ({' '.join(as_flag(*rule) for rule in self.rules)})" if self.rules else ""
-        return f"{event_ids.nunique()} events hold {len(event_ids)} of {len(self.picks)} picks{rules}"
+        lines = [f"{event_ids.nunique()} events hold {len(event_ids)} of {len(self.picks)} picks{rules}"]
+        if len(event_ids):
+            lines.append(f"about {self.expected_false:.1f} of them are expected to be coincidences of unrelated picks")
+        if len(aside := self.events["false_probability"][~self.events["accepted"]]):
+            lines.append(
+                f"{len(aside)} more are set aside as candidates: about {aside.sum():.0f} of those are coincidences, "
+                f"too many for {as_flag('max_false_share', self.max_false_share)}"
+            )
+        return "\n".join(lines)
+
+
+def by_event(picks: pd.DataFrame) -> pd.DataFrame:
+    kept = picks[picks["event_id"] != ""]
+    return kept.sort_values(["event_id", "time", "network", "station"], ignore_index=True)

@@ -24,6 +24,8 @@ class AssociationSettings(Settings):
     tolerance_s: float | None = Field(default=None, ge=0.005, le=30)  # the largest residual of an associated pick
     margin_km: float | None = Field(default=None, ge=0, le=3000)  # how far beyond the stations to search
     max_depth_km: float | None = Field(default=None, gt=0, le=700)
+    max_false_share: float = Field(default=0.05, gt=0, le=1)  # of the accepted events, as expected; 1 keeps all
+    seed: int = Field(default=0, ge=0)  # of the shifts that measure chance
 
 
 class Rules(Settings):
@@ -58,7 +60,7 @@ def derive_rules(picks: pd.DataFrame, settings: AssociationSettings) -> Rules:
     if settings.min_picks is not None:
         derived["min_p_picks"] = min(derived["min_p_picks"], settings.min_picks)
         derived["min_p_and_s"] = min(derived["min_p_and_s"], settings.min_picks // 2)
-    return Rules.model_validate(derived | settings.model_dump(exclude_none=True))
+    return Rules.model_validate(derived | settings.model_dump(exclude_none=True, include=set(Rules.model_fields)))
 
 
 def _counts(picks: pd.DataFrame) -> dict[str, float]:

@@ -51,7 +51,7 @@ def _merge(groups: list[Group], rules: Rules) -> list[Group]:
         gaps_s = [abs(other.origin_s - group.origin_s) for other in kept[max(place - 1, 0) : place + 1]]
         if len(rows) >= rules.min_picks and min(gaps_s, default=np.inf) > max(rules.tolerance_s, 0.01):
             claimed |= rows
-            kept.insert(place, Group(group.origin_s, rows))
+            kept.insert(place, Group(group.origin_s, rows, group.source))
     return kept
 
 

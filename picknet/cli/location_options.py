@@ -21,6 +21,13 @@ MinPAndSOption = Annotated[int | None, typer.Option("--min-p-and-s", help="Fewes
 ToleranceOption = Annotated[float | None, typer.Option("--tolerance", help="Largest residual of a pick, in s.")]
 MarginOption = Annotated[float | None, typer.Option("--margin", help="How far beyond the stations to search, in km.")]
 MaxDepthOption = Annotated[float | None, typer.Option("--max-depth", help="Deepest source, in km below sea level.")]
+MaxFalseShareOption = Annotated[
+    float,
+    typer.Option(
+        "--max-false-share", help="Largest share of the accepted events expected to be coincidences; 1 keeps all."
+    ),
+]
+ChanceSeedOption = Annotated[int, typer.Option("--seed", help="Seed of the random shifts that measure chance.")]
 
 
 def refuse_overwriting(inputs: list[Path], outputs: list[Path | None]) -> None:
