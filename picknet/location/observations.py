@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from picknet.earth.corrections import pick_delays_s
-from picknet.earth.traveltimes.base import Sensors
+from picknet.earth.traveltimes.base import Branch, Sensors
 from picknet.errors import PicknetError
 from picknet.io.tables.schema import REJECTED
 from picknet.io.tables.stations import match_stations, read_stations
@@ -19,6 +19,7 @@ from picknet.io.text.phases import phase_family
 # For picks that state no uncertainty.
 ASSUMED_UNCERTAINTY_S = {"P": 0.1, "S": 0.15}
 _SMALLEST_UNCERTAINTY_S = 1e-4
+_NAMED_BRANCHES = {"g": Branch.UPPER_CRUST, "b": Branch.CRUST, "*": Branch.CRUST, "n": Branch.MANTLE}
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,15 @@ class Observations:
 
 
 def prepare_picks(picks: pd.DataFrame, stations: Any, corrections: str | Path | pd.DataFrame | None) -> pd.DataFrame:
-    """The P and S picks at known stations, unless rejected, with their positions, `is_s` and `correction_s`."""
+    """The P and S picks at known stations, unless rejected, with their positions.
+
+    They also get `is_s`, `correction_s`, and the `named_branch` that a name such as Pg or Sn stands for.
+    """
     families = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
-    direct = picks.assign(is_s=families == "S")[families.notna() & (picks["status"] != REJECTED)]
+    named = picks["phase"].map({name: _NAMED_BRANCHES.get(name[1:], 0) for name in picks["phase"].unique()})
+    direct = picks.assign(is_s=families == "S", named_branch=named.astype(int))[
+        families.notna() & (picks["status"] != REJECTED)
+    ]
     matched = match_stations(direct, read_stations(stations))
     if matched.empty and not direct.empty:
         raise PicknetError(f"{describe(stations)}: has none of the stations that the picks name")

@@ -4,6 +4,7 @@ from obspy.taup import TauPyModel
 
 from picknet.earth.geodesy import KM_PER_DEGREE, LocalFrame
 from picknet.earth.traveltimes import spherical
+from picknet.earth.traveltimes.base import Branch, Sensors
 from picknet.earth.traveltimes.load import load_travel_times
 from picknet.errors import PicknetWarning
 from picknet.location.locate import locate
@@ -88,3 +89,19 @@ def test_a_low_norm_resists_a_gross_error(iasp91):
     picks = delayed(picks, [0, 9, 18], 5.5)
     low, squared = (misses_km(truth, picks, *rest, method="vfsa", norm=norm, iterations=300) for norm in (1.25, 2))
     assert low.mean() < squared.mean()
+
+
+@pytest.mark.parametrize(("depth_km", "degrees"), [(8.3, 0.2), (8.3, 3), (27.4, 0.6), (123, 1), (123, 40), (570, 75)])
+def test_takeoff_angles_are_within_a_degree_of_taup(iasp91, depth_km, degrees):
+    sensors = Sensors(np.array([[0, degrees, 0.0]] * 2), np.array([False, True]))
+    taup = TauPyModel("iasp91")
+    expected = [taup.get_travel_times(depth_km, degrees, waves)[0].takeoff_angle for waves in spherical.MANTLE_PHASES]
+    assert iasp91.takeoff_deg(np.array([0, 0, depth_km]), sensors) == pytest.approx(expected, abs=1)
+
+
+def test_later_waves_of_the_crust_agree_with_taup(iasp91):
+    arrivals = TauPyModel("iasp91").get_travel_times(8, 3, ["p", "Pg", "P"])
+    times_s = iasp91.rays(3 * KM_PER_DEGREE, 8, 0, False, [Branch.FIRST, Branch.CRUST, Branch.UPPER_CRUST])[0]
+    assert np.diff(times_s).min() > 2
+    for time_s in times_s:
+        assert min(abs(arrival.time - time_s) for arrival in arrivals) < 0.01

@@ -1,15 +1,26 @@
-"""The interface of every velocity model: first-arrival times from sources to sensors."""
+"""The interface of every velocity model: travel times from sources to sensors."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from picknet.earth.geodesy import paths
+from picknet.earth.geodesy import MEAN_RADIUS_KM, paths
 
 DEEPEST_SOURCE_KM = 700.0
+FARTHEST_CRUSTAL_WAVE_KM = 1500.0
+
+
+class Branch(IntEnum):
+    """Which wave of a P or an S is meant. Where that wave does not exist, the first arrival stands in for it."""
+
+    FIRST = 0
+    UPPER_CRUST = 1  # Pg, Sg: the earliest that stays above the Conrad, or leaves a deeper source's own layer upward
+    CRUST = 2  # the earliest that stays above the Moho: Pg or Pb
+    MANTLE = 3  # Pn, Sn: the earliest that dips below the Moho
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,7 @@ class Sensors:
 
     positions: np.ndarray  # rows of (latitude, longitude, depth_km)
     is_s: np.ndarray
+    branch: np.ndarray | int = 0  # a Branch for all, or one for each
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, is_s: ArrayLike = False) -> "Sensors":
@@ -30,7 +42,11 @@ class Sensors:
         return len(self.is_s)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Sensors":
-        return Sensors(np.ascontiguousarray(self.positions[rows]), self.is_s[rows])
+        branch = self.branch if isinstance(self.branch, int) else self.branch[rows]
+        return Sensors(np.ascontiguousarray(self.positions[rows]), self.is_s[rows], branch)
+
+    def on(self, branch: np.ndarray | int) -> "Sensors":
+        return replace(self, branch=branch)
 
 
 class TravelTimes(ABC):
@@ -40,6 +56,8 @@ class TravelTimes(ABC):
     # How far from a network it makes sense to look for a source with this model.
     reach_km: float = 1500.0
     is_global = False
+    # The tops of the lower crust and of the mantle; infinite if the model has none.
+    conrad_km = moho_km = np.inf
 
     @abstractmethod
     def times_and_gradients(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +66,13 @@ class TravelTimes(ABC):
     def times(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:
         """Seconds [sources, sensors]."""
         return self.times_and_gradients(sources, sensors)[0]
+
+    def takeoff_deg(self, source: np.ndarray, sensors: Sensors) -> np.ndarray:
+        """The angle at which each ray leaves one source: 0 is straight down and 180 straight up."""
+        east, north, down = self.times_and_gradients(source[None], sensors)[1][0].T
+        # On a sphere, a km at the surface is less than a km at the source's depth.
+        shrink = 1 - source[2] / MEAN_RADIUS_KM if self.is_global else 1.0
+        return np.degrees(np.arctan2(np.hypot(east, north) / shrink, -down))
 
     def confine(self, sources: np.ndarray) -> np.ndarray:
         """The nearest places that lie within the model's sides. Most models have none."""
@@ -67,13 +92,18 @@ class RadialTravelTimes(TravelTimes):
 
     @abstractmethod
     def rays(
-        self, distance_km: ArrayLike, source_depth_km: ArrayLike, sensor_depth_km: ArrayLike, is_s: ArrayLike
+        self,
+        distance_km: ArrayLike,
+        source_depth_km: ArrayLike,
+        sensor_depth_km: ArrayLike,
+        is_s: ArrayLike,
+        branch: ArrayLike = Branch.FIRST,
     ) -> np.ndarray:
         """[3, ...]: the time in s, and its derivatives in s/km by distance and source depth. Arguments broadcast."""
 
     def _trace(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
         path = paths(sources, sensors.positions, geocentric=self.is_global)
-        return path, self.rays(path[0], sources[:, 2:], sensors.positions[:, 2], sensors.is_s)
+        return path, self.rays(path[0], sources[:, 2:], sensors.positions[:, 2], sensors.is_s, sensors.branch)
 
     def times(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:
         return self._trace(sources, sensors)[1][0]

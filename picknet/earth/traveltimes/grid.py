@@ -7,7 +7,7 @@ import skfmm
 from scipy.ndimage import map_coordinates
 
 from picknet.earth.geodesy import LocalFrame, displace
-from picknet.earth.traveltimes.base import Sensors, TravelTimes
+from picknet.earth.traveltimes.base import Branch, Sensors, TravelTimes
 from picknet.earth.traveltimes.grid_file import VelocityGrid
 from picknet.earth.traveltimes.layered import LayeredTravelTimes
 
@@ -28,6 +28,13 @@ class GridTravelTimes(TravelTimes):
         self.depth_range_km = self._lower[2], self._upper[2]
         self.reach_km = float(np.hypot(*(self._upper - self._lower)[:2]))
         self._field = lru_cache(max(_CACHE_BYTES // (4 * grid.vp.size), 2))(self._solve)
+        vp, vs = (1 / np.mean(1 / speeds, axis=(0, 1)) for speeds in (grid.vp, grid.vs))
+        self._profile = LayeredTravelTimes(grid.depth_km - self._spacing[2] / 2, vp, vs)
+        self.conrad_km, self.moho_km = self._profile.conrad_km, self._profile.moho_km
+
+    def __reduce__(self) -> tuple[type, tuple[VelocityGrid]]:
+        """A worker gets the grid, and solves the fields that it needs."""
+        return GridTravelTimes, (self._grid,)
 
     def times(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:
         points_km, places_km = self._frame.points(sources), self._frame.points(sensors.positions)
@@ -35,6 +42,9 @@ class GridTravelTimes(TravelTimes):
         times_s = np.linalg.norm(points_km[:, None] - places_km, axis=2)
         for column, (place_km, is_s) in enumerate(zip(places_km.tolist(), sensors.is_s.tolist(), strict=True)):
             times_s[:, column] *= map_coordinates(self._field(*place_km, is_s), indices, float, order=1, mode="nearest")
+        if np.any(sensors.branch):
+            # Marching finds first arrivals only. A later wave follows by as long as it does in the mean profile.
+            times_s += self._profile.times(sources, sensors) - self._profile.times(sources, sensors.on(Branch.FIRST))
         return times_s
 
     def times_and_gradients(self, sources: np.ndarray, sensors: Sensors) -> tuple[np.ndarray, np.ndarray]:
@@ -57,8 +67,7 @@ class GridTravelTimes(TravelTimes):
         return in_depth & ~self._beyond_the_sides(points_km)
 
     def profile(self) -> LayeredTravelTimes:
-        vp, vs = (1 / np.mean(1 / speeds, axis=(0, 1)) for speeds in (self._grid.vp, self._grid.vs))
-        return LayeredTravelTimes(self._grid.depth_km - self._spacing[2] / 2, vp, vs)
+        return self._profile
 
     def _beyond_the_sides(self, points_km: np.ndarray) -> np.ndarray:
         return ((points_km < self._lower) | (points_km > self._upper))[:, :2].any(axis=1)

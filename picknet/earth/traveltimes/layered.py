@@ -1,4 +1,4 @@
-"""Exact first arrivals in flat layers: the direct ray, or a head wave along a faster layer below or above."""
+"""Exact travel times in flat layers: the direct ray, or a head wave along a faster layer below or above."""
 
 import math
 
@@ -7,36 +7,29 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from picknet.earth.compiled import compiled
-from picknet.earth.traveltimes.base import RadialTravelTimes
+from picknet.earth.traveltimes.flat import FAR_KM, FlatTravelTimes, crust_boundaries_km, layer_of
 
 # A ray that ends on a boundary still touches the layer beyond it, and may run along it.
 _THINNEST_KM = 1e-9
-_FAR_KM = 1e6
 _DELAY, _OFFSET, _SLOWNESS, _TANGENT = range(4)
 
 
-class LayeredTravelTimes(RadialTravelTimes):
-    """Layers of constant speed. The first extends upward and the last downward without end."""
+class LayeredTravelTimes(FlatTravelTimes):
+    """Layers of constant speed. `marks` are as for `crust_boundaries_km`."""
 
-    def __init__(self, tops_km: ArrayLike, vp: ArrayLike, vs: ArrayLike) -> None:
+    def __init__(self, tops_km: ArrayLike, vp: ArrayLike, vs: ArrayLike, marks: ArrayLike = "") -> None:
         self.tops_km = np.array(tops_km, float, ndmin=1)
         self.speeds = np.array([vp, vs], float).reshape(2, -1)
-        self._edges_km = np.concatenate([[-_FAR_KM], self.tops_km[1:], [_FAR_KM]])
-        self._legs = np.stack([_head_wave_legs(self._edges_km, speeds) for speeds in self.speeds])
+        edges_km = np.concatenate([[-FAR_KM], self.tops_km[1:], [FAR_KM]])
+        super().__init__(edges_km, self.tops_km, crust_boundaries_km(self.tops_km, self.speeds[0], marks))
+        self._legs = np.stack([_head_wave_legs(edges_km, speeds) for speeds in self.speeds])
 
     @classmethod
     def from_table(cls, velocity: pd.DataFrame) -> "LayeredTravelTimes":
-        return cls(velocity["depth_km"], velocity["vp"], velocity["vs"])
+        return cls(velocity["depth_km"], velocity["vp"], velocity["vs"], velocity.get("interface", ""))
 
-    def rays(
-        self, distance_km: ArrayLike, source_depth_km: ArrayLike, sensor_depth_km: ArrayLike, is_s: ArrayLike
-    ) -> np.ndarray:
-        shape = np.broadcast(distance_km, source_depth_km, sensor_depth_km, is_s).shape
-        ends = np.empty((4, *shape))
-        ends[0], ends[1], ends[2], ends[3] = distance_km, source_depth_km, sensor_depth_km, is_s
-        out = np.empty((3, ends[0].size))
-        _fill_rays(ends.reshape(4, -1), self._edges_km, self.speeds, self._legs, np.empty((2, len(self.tops_km))), out)
-        return out.reshape(3, *shape)
+    def _fill(self, ends: np.ndarray, out: np.ndarray) -> None:
+        _fill_rays(ends, self._edges_km, self.speeds, self._legs, self._bottoms, np.empty((2, len(self.tops_km))), out)
 
 
 def _head_wave_legs(edges_km: np.ndarray, speeds: np.ndarray) -> np.ndarray:
@@ -60,14 +53,6 @@ def _head_wave_legs(edges_km: np.ndarray, speeds: np.ndarray) -> np.ndarray:
                 delay_s += thickness_km[layer] * slowness
                 offset_km += thickness_km[layer] * tangent
     return legs
-
-
-@compiled
-def _layer_of(depth_km: float, edges_km: np.ndarray) -> int:
-    layer = 0
-    while layer < len(edges_km) - 2 and depth_km > edges_km[layer + 1]:
-        layer += 1
-    return layer
 
 
 @compiled
@@ -97,18 +82,27 @@ def _shoot(distance_km: float, first: int, last: int, work: np.ndarray) -> float
 
 @compiled
 def _fill_rays(
-    ends: np.ndarray, edges_km: np.ndarray, speeds: np.ndarray, legs: np.ndarray, work: np.ndarray, out: np.ndarray
+    ends: np.ndarray,
+    edges_km: np.ndarray,
+    speeds: np.ndarray,
+    legs: np.ndarray,
+    bottoms: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for ray in range(ends.shape[1]):
         distance_km, source_km, sensor_km, phase = ends[0, ray], ends[1, ray], ends[2, ray], int(ends[3, ray])
-        source, sensor = _layer_of(source_km, edges_km), _layer_of(sensor_km, edges_km)
+        source, sensor = layer_of(source_km, edges_km), layer_of(sensor_km, edges_km)
         first, last = min(source, sensor), max(source, sensor)
 
+        highest, lowest = bottoms[int(ends[4, ray]), last, 0], bottoms[int(ends[4, ray]), last, 1]
         best_s, by_distance, by_depth = math.inf, 0.0, 0.0
-        for refractor in range(speeds.shape[1] - 1, -1, -1):
+        for refractor in range(lowest, -1, -1):
+            # A wave that has come from the mantle ends the search for Pn. If none has, the first arrival stands in.
+            highest = highest if refractor >= highest or best_s < math.inf else 0
             time_s = distance_km / speeds[phase, refractor]
             time_s += legs[phase, source, refractor, _DELAY] + legs[phase, sensor, refractor, _DELAY]
-            if time_s >= best_s or first <= refractor <= last:
+            if time_s >= best_s or first <= refractor <= last or refractor < highest:
                 continue
             below = int(refractor > last)
             source_leg_km = abs(edges_km[source + below] - source_km)
@@ -125,7 +119,7 @@ def _fill_rays(
         fastest = 0.0
         for layer in range(first, last + 1):
             fastest = max(fastest, speeds[phase, layer])
-        if distance_km / fastest < best_s:
+        if highest == 0 and distance_km / fastest < best_s:
             top_km, bottom_km = min(source_km, sensor_km), max(source_km, sensor_km)
             for layer in range(first, last + 1):
                 work[0, layer] = max(min(bottom_km, edges_km[layer + 1]) - max(top_km, edges_km[layer]), _THINNEST_KM)

@@ -1,4 +1,4 @@
-"""First arrivals in a global model, from tables that ObsPy's TauP fills once for each user."""
+"""A global model: first arrivals from tables that ObsPy's TauP fills once, and the crust's later waves from rays."""
 
 import os
 import zipfile
@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from picknet.diagnostics import warn
 from picknet.earth.geodesy import KM_PER_DEGREE, MEAN_RADIUS_KM
-from picknet.earth.traveltimes.base import DEEPEST_SOURCE_KM, RadialTravelTimes
+from picknet.earth.traveltimes.base import DEEPEST_SOURCE_KM, FARTHEST_CRUSTAL_WAVE_KM, Branch, RadialTravelTimes
+from picknet.earth.traveltimes.gradient import GradientTravelTimes
 from picknet.errors import PicknetError
 from picknet.io.atomic import atomic_file
 
@@ -18,6 +20,9 @@ GLOBAL_MODELS = ("iasp91", "ak135")
 # For P and for S: the waves of the crust and mantle, then the wave through the core that is first where those end.
 MANTLE_PHASES = (("p", "P", "Pn", "Pdiff"), ("s", "S", "Sn", "Sdiff"))
 CORE_PHASES = (("PKIKP",), ("SKIKS",))
+# The speeds of the upper crust, the lower crust and the top of the mantle.
+_CRUST_VP = (5.8, 6.5, 8.04)
+_CRUST_VS = {"iasp91": (3.36, 3.75, 4.47), "ak135": (3.46, 3.85, 4.48)}
 _TABLE_VERSION = 1
 _ANTIPODE_KM = 180 * KM_PER_DEGREE
 _DISTANCES_KM = np.r_[0:20:0.5, 20:300:2, 300:3500:10, 3500:20000:50, _ANTIPODE_KM]
@@ -31,12 +36,33 @@ class GlobalTravelTimes(RadialTravelTimes):
     depth_range_km = (0.0, DEEPEST_SOURCE_KM)
     reach_km = _ANTIPODE_KM
     is_global = True
+    conrad_km, moho_km = 20.0, 35.0
 
     def __init__(self, name: str) -> None:
         tables = _cached_tables(name)
         self._times_s, self._shadow_km, self._surface_speeds = (tables[key] for key in _SHAPES)
+        self._crust = _flattened_crust(name)
 
     def rays(
+        self,
+        distance_km: ArrayLike,
+        source_depth_km: ArrayLike,
+        sensor_depth_km: ArrayLike,
+        is_s: ArrayLike,
+        branch: ArrayLike = Branch.FIRST,
+    ) -> np.ndarray:
+        is_s = np.broadcast_arrays(is_s, branch)[0]
+        first = self._first_rays(distance_km, source_depth_km, sensor_depth_km, is_s)
+        if not np.any(branch):
+            return first
+        ends = distance_km, _flattened_km(source_depth_km), _flattened_km(sensor_depth_km), is_s
+        later = self._crust.rays(*ends, branch)
+        later[2] *= MEAN_RADIUS_KM / (MEAN_RADIUS_KM - np.asarray(source_depth_km))
+        is_later = later[0] > self._crust.rays(*ends)[0]
+        is_later &= np.less(distance_km, FARTHEST_CRUSTAL_WAVE_KM)
+        return np.where(is_later & (later[0] > first[0]), later, first)
+
+    def _first_rays(
         self, distance_km: ArrayLike, source_depth_km: ArrayLike, sensor_depth_km: ArrayLike, is_s: ArrayLike
     ) -> np.ndarray:
         column, across, width_km = _cells(_DISTANCES_KM, distance_km)
@@ -53,6 +79,18 @@ class GlobalTravelTimes(RadialTravelTimes):
         rise = np.sqrt(np.maximum(self._surface_speeds[phase] ** -2 - by_distance**2, 0))
         time_s = upper + down * (lower - upper) - rise * np.asarray(sensor_depth_km)
         return np.stack(np.broadcast_arrays(time_s, by_distance, (lower - upper) / height_km))
+
+
+def _flattened_km(depth_km: ArrayLike) -> np.ndarray:
+    return -MEAN_RADIUS_KM * np.log1p(-np.asarray(depth_km) / MEAN_RADIUS_KM)
+
+
+def _flattened_crust(name: str) -> GradientTravelTimes:
+    """Flat layers with the same travel times as the top of the sphere, by the Earth-flattening transformation."""
+    tops_km = _flattened_km([0, GlobalTravelTimes.conrad_km, GlobalTravelTimes.moho_km])
+    vp, vs = np.array([_CRUST_VP, _CRUST_VS[name]]) * np.exp(tops_km / MEAN_RADIUS_KM)
+    gradients = {"vp_gradient": vp / MEAN_RADIUS_KM, "vs_gradient": vs / MEAN_RADIUS_KM}
+    return GradientTravelTimes(pd.DataFrame({"depth_km": tops_km, "vp": vp, "vs": vs, **gradients}))
 
 
 def _cells(nodes: np.ndarray, values: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from picknet.diagnostics import reporting
@@ -9,24 +10,41 @@ from picknet.errors import PicknetError
 from picknet.io.formats.registry import InputFile, find_reader
 from picknet.io.text.columns import convert_cells, drop_rows
 from picknet.io.text.delimited import describe, has_header, parse_table
-from picknet.io.text.headers import Column
+from picknet.io.text.headers import Column, find_columns, header_key
 
 MAX_LAYERS = 1000
 
 _KM_PER_S = {"kms": 1, "kmsec": 1, "kmpers": 1, "kms1": 1, "ms": 1e-3, "msec": 1e-3, "mpers": 1e-3, "ms1": 1e-3}
+_PER_S = dict.fromkeys(("1s", "s1", "pers", "kmskm", "kmsperkm", "msm"), 1.0)
 _COLUMNS = (
     Column("depth_km", "number", "depth top layertop topdepth depthtop dep z profundidad", {"km": 1, "m": 1e-3}, True),
     Column("vp", "number", "vp velp pvelocity velocityp pvel alpha p", _KM_PER_S, required=True),
     Column("vs", "number", "vs vels svelocity velocitys svel beta s", _KM_PER_S),
     Column("vp_vs", "number", "vpvsratio ratio"),
+    Column("vp_gradient", "number", "vpgradient vpgrad gradvp gradientvp pgradient dvpdz gradient", _PER_S),
+    Column("vs_gradient", "number", "vsgradient vsgrad gradvs gradientvs sgradient dvsdz", _PER_S),
+    Column("interface"),
 )
 _FASTEST_KM_S = 15.0
 # Below the upper mantle P is faster than this, so a slower layer that deep has its depth in metres.
 _DEEP_KM, _DEEP_VP_KM_S = 700.0, 9.0
+# So has a layer as slow as the upper crust that lies below the thickest crust on Earth.
+_BELOW_ANY_CRUST_KM, _UPPER_CRUST_VP_KM_S = 90.0, 6.5
+_GRADIENTS = ["vp_gradient", "vs_gradient"]
+_INTERFACES = ("conrad", "moho")
 
 
-def _faults(model: pd.DataFrame) -> pd.Series:
+def _counts_upward(model: pd.DataFrame) -> bool:
+    """Whether these are heights: the model lies mostly above sea level, and is faster on top than at the bottom."""
+    top, bottom = (model.iloc[row] for row in (model["depth_km"].argmin(), model["depth_km"].argmax()))
+    return bool(top["vp"] > bottom["vp"] and -top["depth_km"] > bottom["depth_km"])
+
+
+def _faults(model: pd.DataFrame, *, names_unit: bool) -> pd.Series:
+    """`names_unit` says that the depth's header does, so that only impossible depths are doubted."""
     depth_km, vp, vs = model["depth_km"], model["vp"], model["vs"]
+    thickness_km = -depth_km.sort_values().diff(-1).fillna(0).reindex(model.index)
+    bottom_vp, bottom_vs = (model[wave] + model[f"{wave}_gradient"] * thickness_km for wave in ("vp", "vs"))
     checks = {
         "vs is blank": vs.isna(),
         "the velocities look like m/s; give km/s, or call the columns vp_m_s and vs_m_s": (vp > 100) | (vs > 100),
@@ -34,15 +52,32 @@ def _faults(model: pd.DataFrame) -> pd.Series:
         "velocities must be above 0; leave out a water layer, as sea-floor sensors lie below it": (vp <= 0) | (vs <= 0),
         "vs is not below vp; the columns may be swapped": vs >= vp,
         "the depth looks like metres; give km, or call the column depth_m": ~depth_km.between(-10, 6371)
-        | ((depth_km > _DEEP_KM) & (vp < _DEEP_VP_KM_S)),
-        "an earlier layer has the same depth; give each layer once, by its top": depth_km.duplicated(),
+        | ((depth_km > _DEEP_KM) & (vp < _DEEP_VP_KM_S))
+        | ((depth_km >= _BELOW_ANY_CRUST_KM) & (vp < _UPPER_CRUST_VP_KM_S) & (not names_unit)),
+        "an earlier layer has the same depth; give each layer once, by its top, with a vp_gradient if it has one": (
+            depth_km.duplicated()
+        ),
+        "the depths seem to count upward; give km below sea level, positive downward": (depth_km < 0)
+        & _counts_upward(model),
+        "the gradient leads to an impossible speed at the layer's bottom; give it in km/s per km": ~(
+            (bottom_vs > 0) & (bottom_vs < bottom_vp) & (bottom_vp <= _FASTEST_KM_S)
+        ),
+        "the last layer has no bottom, so its gradient cannot be negative": (depth_km == depth_km.max())
+        & (model[_GRADIENTS] < 0).any(axis=1),
+        "the interface must be conrad, moho or blank": ~model["interface"].isin(["", *_INTERFACES]),
+        "an earlier layer has the same interface": model["interface"].duplicated() & (model["interface"] != ""),
+        "the top layer cannot lie below the Conrad or the Moho": (depth_km == depth_km.min())
+        & (model["interface"] != ""),
     }
     return pd.concat([pd.Series(reason, model.index[failed], object) for reason, failed in checks.items()])
 
 
 @reporting()
 def read_velocity(source: str | Path | pd.DataFrame) -> pd.DataFrame:
-    """Layer tops in km below sea level, from the top down, with `vp` and `vs` in km/s.
+    """Layer tops in km below sea level, from the top down, with `vp` and `vs` in km/s at each top.
+
+    If any layer has a gradient, `vp_gradient` and `vs_gradient` follow, in km/s per km downward; if a layer's top is
+    marked as the "conrad" or the "moho", so does `interface`.
 
     One wrong layer makes every travel time wrong, so any fault refuses the whole model.
     """
@@ -60,5 +95,11 @@ def read_velocity(source: str | Path | pd.DataFrame) -> pd.DataFrame:
         if "vp_vs" not in model:
             raise PicknetError(f"{origin}: has no column for vs; add one, or a column vp_vs (1.73 is usual)")
         model["vs"] = model["vp"] / model["vp_vs"]
-    model = drop_rows(model, _faults(model), origin, strict=True)
-    return model[["depth_km", "vp", "vs"]].sort_values("depth_km", ignore_index=True)
+    blank = pd.Series(np.nan, model.index)
+    model["vp_gradient"] = model.get("vp_gradient", blank).fillna(0.0)
+    model["vs_gradient"] = model.get("vs_gradient", model["vp_gradient"] * model["vs"] / model["vp"]).fillna(0.0)
+    model["interface"] = model["interface"].str.lower() if "interface" in model else ""
+    depth_header = cells.columns[find_columns(list(cells.columns), _COLUMNS)["depth_km"][0]]
+    model = drop_rows(model, _faults(model, names_unit=header_key(depth_header).endswith("m")), origin, strict=True)
+    extras = _GRADIENTS * bool(model[_GRADIENTS].any(axis=None)) + ["interface"] * any(model["interface"])
+    return model[["depth_km", "vp", "vs", *extras]].sort_values("depth_km", ignore_index=True)
