@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 _EXTRA_MODULES = {
-    "train": ("torch", "lightning", "tensorboard", "sklearn", "onnx", "h5py", "safetensors", "tomli_w", "jinja2"),
+    "train": ("torch", "lightning", "tensorboard", "sklearn", "onnx", "h5py", "safetensors", "tomli_w"),
     "locate": ("numba", "pyocto", "pyproj", "skfmm"),
     "cluster": ("dask", "distributed"),
 }

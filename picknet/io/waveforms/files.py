@@ -12,6 +12,7 @@ import numpy as np
 from picknet.diagnostics import report_skip
 from picknet.errors import PicknetError
 from picknet.io.waveforms import miniseed
+from picknet.io.waveforms.headers import mend_headers
 from picknet.signal.segment import EARLIEST_NS, LATEST_NS, Segment, to_stream
 
 if TYPE_CHECKING:
@@ -84,14 +85,16 @@ def read_with_obspy(path: Path, *, headers_only: bool = False) -> "Stream":
         raise PicknetError(f"{path}: only miniSEED can be read from files over {LARGEST_WHOLE_FILE_BYTES >> 30} GB")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return uncompress_file(_read_detected_format)(str(path), headers_only)
+            stream = uncompress_file(_read_detected_format)(str(path), headers_only)
     except Exception as error:  # noqa: BLE001 (ObsPy's readers raise bare Exception, among many others)
         cause = str(error) if isinstance(error, PicknetError) else f"damaged or truncated ({_first_line(error)})"
         raise PicknetError(f"{path}: {cause}") from None
+    mend_headers(stream, path)
+    return stream
 
 
 def _read_detected_format(file_name: str, headers_only: bool) -> "Stream":
-    from obspy import read
+    from obspy import Stream, read
     from obspy.core.util.base import ENTRY_POINTS
     from obspy.core.util.misc import buffered_load_entry_point
 
@@ -100,7 +103,9 @@ def _read_detected_format(file_name: str, headers_only: bool) -> "Stream":
         if name == "PICKLE":
             continue
         if buffered_load_entry_point(entry.dist.name, f"obspy.plugin.waveform.{name}", "isFormat")(file_name):
-            return read(glob.escape(file_name), format=name, headonly=headers_only, check_compression=False)
+            stream = read(glob.escape(file_name), format=name, headonly=headers_only, check_compression=False)
+            # Some readers put the file's header in `stats`, by which a trace is told from a stream.
+            return Stream(stream.traces)
     raise PicknetError("not a waveform file in any known format, or a truncated one")
 
 

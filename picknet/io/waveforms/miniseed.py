@@ -77,6 +77,10 @@ def spans(buffer: bytes, origin: object) -> list[Span]:
     return [_span(record.sourceid, record) for record in records if _is_series(record)]
 
 
+def record_span(record: MS3Record) -> Span:
+    return _span(record.sourceid, record) if _is_series(record) else (_codes(record.sourceid), 0, 0, 0.0)
+
+
 def decode(buffer: bytes, origin: object, wanted: Wanted) -> list[Segment]:
     """The samples in a slab."""
     try:

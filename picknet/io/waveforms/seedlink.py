@@ -2,34 +2,53 @@
 
 import re
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 from fnmatch import fnmatchcase
+from statistics import median_low
+from typing import Any
 
 from seedlink_client import SeedLink, SeedLinkError
+from seedlink_client.protocol import Protocol, parse_reply
 
 from picknet import __version__
 from picknet.diagnostics import warn
 from picknet.errors import PicknetError, UsageError
-from picknet.io.waveforms.miniseed import find_records
+from picknet.io.waveforms.miniseed import find_records, record_span
 from picknet.io.waveforms.packets import Packet
-from picknet.signal.segment import Codes
+from picknet.signal.components import LOWEST_RATE_HZ
+from picknet.signal.segment import NS_PER_S, Codes, format_time
 
 SCHEME = "seedlink://"
 FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 60.0
 _ATTEMPTS_AT_START = 5
+_LONGEST_LAG_NS = 300 * NS_PER_S
+_SMALLEST_LOSS_NS = NS_PER_S
 _SOCKET_TIMEOUT_S = 30.0
 _KEEPALIVE_S = 60.0
 _SILENCE_BEFORE_RECONNECTING_S = 180.0
 
 
 class SeedLinkSource:
-    """`positions` holds, for each station, the sequence number of the last packet that need not be sent again."""
+    """`positions` holds, for each station, the sequence number of the last packet that need not be sent again.
 
-    def __init__(self, address: str, patterns: Sequence[Codes], positions: Mapping[str, int]) -> None:
+    `ends_ns` holds where each channel's data has got to, for a server that no longer knows the number.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        patterns: Sequence[Codes],
+        positions: Mapping[str, int],
+        ends_ns: Mapping[Codes, int] | None = None,
+    ) -> None:
         if not patterns:
             raise UsageError(f"{address}: name the stations with --select NET.STA ('*.*' for all)")
         self._address, self._patterns, self._positions = address, patterns, dict(positions)
+        self._ends_ns = dict(ends_ns or {})
+        self._refused: set[str] = set()
         self.connected_at: float | None = None
         """On the monotonic clock; None while the connection is down."""
         try:
@@ -46,7 +65,7 @@ class SeedLinkSource:
         while True:
             try:
                 with self._client() as client:
-                    client.negotiate()
+                    self._negotiate(client)
                     self.connected_at, has_answered = time.monotonic(), True
                     for packet in self._receive(client):
                         failures = 0
@@ -62,16 +81,42 @@ class SeedLinkSource:
                 warn(f"{self._address}: {error}; trying again in {pause_s:g} s")
                 time.sleep(pause_s)
 
+    def _negotiate(self, client: "_ResumingClient") -> None:
+        try:
+            client.negotiate()
+        except SeedLinkError as error:
+            refusals = "; ".join(f"{name}: {cause}" for name, cause in client.refused.items())
+            raise SeedLinkError(f"{error} ({refusals})" if refusals else str(error)) from None
+        for name in sorted(client.refused.keys() - self._refused):
+            warn(f"{name}: refused by {self._address} ({client.refused[name]}); the other stations are picked")
+        self._refused = set(client.refused)
+
     def _receive(self, client: SeedLink) -> Iterator[Packet]:
+        awaited = dict(self._ends_ns)
         for packet in client.collect(reconnect=False):
             position = None if packet.seqnum is None else (packet.station_id, packet.seqnum)
             if position:
                 self._positions[packet.station_id] = position[1]
             for _, record in find_records(packet.payload):
+                codes, start_ns, end_ns, rate_hz = record_span(record)
+                if rate_hz >= LOWEST_RATE_HZ:
+                    if start_ns - (earlier_ns := awaited.pop(codes, start_ns)) > _SMALLEST_LOSS_NS:
+                        warn(
+                            f"{codes}: {(start_ns - earlier_ns) / NS_PER_S:.0f} s from {format_time(earlier_ns)} are "
+                            f"lost: {self._address} did not have them after the interruption"
+                        )
+                    self._ends_ns[codes] = end_ns
                 yield Packet(record.starttime, packet.payload, position)
 
-    def _client(self) -> SeedLink:
-        client = SeedLink.from_server_string(
+    def _resume_time_ns(self, station_name: str) -> int | None:
+        """Where the station's slowest live channel stopped; for one never heard, where the others did."""
+        own = [end_ns for codes, end_ns in self._ends_ns.items() if _station_name(codes) == station_name]
+        if own:
+            return min(end_ns for end_ns in own if max(own) - end_ns < _LONGEST_LAG_NS) - NS_PER_S
+        return median_low(self._ends_ns.values()) - _LONGEST_LAG_NS if self._ends_ns else None
+
+    def _client(self) -> "_ResumingClient":
+        client = _ResumingClient.from_server_string(
             self._address.removeprefix(SCHEME).rstrip("/"),
             timeout=_SOCKET_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,
@@ -79,12 +124,41 @@ class SeedLinkSource:
             clientname="picknet",
             clientversion=__version__,
         )
+        client.refused, client.resume_time_ns = {}, self._resume_time_ns
         # Stations met through a wildcard are asked for by name, so that each resumes from its own place.
         for name in sorted({*map(_station_name, self._patterns), *self._positions}):
             selectors = [_selector(one) for one in self._patterns if fnmatchcase(name, _station_name(one))]
             if selectors:
                 client.add_stream(name, None if None in selectors else selectors, seqnum=self._positions.get(name))
         return client
+
+
+class _ResumingClient(SeedLink):
+    """The library asks by sequence number or by time but never by both, and in protocol 4 stops at any refusal."""
+
+    refused: dict[str, str]
+    resume_time_ns: Callable[[str], int | None]
+
+    def _send_command(self, command: Any) -> Any:
+        if command.role not in ("station", "select", "data") or command.parse is None:
+            return super()._send_command(command)
+        for text in self._data_commands(command) if command.role == "data" else [command.text]:
+            if reply := super()._send_command(replace(command, text=text, parse=parse_reply)):
+                return reply
+        if command.role != "select":
+            self.refused[command.stream_id.replace("_", ".")] = reply.message or "no reason given"
+        return reply
+
+    def _data_commands(self, command: Any) -> list[str]:
+        """From the most exact request to the plainest, for a server that refuses some."""
+        by_number = [command.text] if " " in command.text else []
+        if (time_ns := self.resume_time_ns(command.stream_id)) is None:
+            return [*by_number, "DATA"]
+        start = datetime.fromtimestamp(time_ns // NS_PER_S, UTC)
+        is_new = self.protocol is Protocol.V4
+        since = f"{start:%Y-%m-%dT%H:%M:%SZ}" if is_new else f"{start:%Y,%m,%d,%H,%M,%S}"
+        by_time = f"DATA ALL {since}" if is_new else f"TIME {since}"
+        return [*(f"{text} {since}" for text in by_number), by_time, *by_number, "DATA"]
 
 
 def _station_name(pattern: Codes) -> str:
