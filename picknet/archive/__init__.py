@@ -1,1 +1,1 @@
-"""Picking files: tasks, workers and the journal that lets a run resume."""
+"""Picking files: tasks, and the journal that lets a run resume."""

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from picknet.archive.journal import Journal
 from picknet.archive.tasks import Job, Task, TaskResult, plan_tasks, run_task
-from picknet.archive.workers import Workers, core_count, dask_cluster, process_pool, run_all
 from picknet.console import stderr
 from picknet.diagnostics import Notice, captured_notices, report
 from picknet.errors import PicknetError
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.index import Entry, index_file
 from picknet.io.waveforms.sds import as_day_file
+from picknet.workers import Workers, core_count, dask_cluster, process_pool, run_all
 
 _MOST_FILES_PER_BATCH = 16
 _BYTES_WORTH_A_POOL = 2 * 2**20

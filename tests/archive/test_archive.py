@@ -75,7 +75,7 @@ def test_the_output_does_not_depend_on_the_number_of_workers(sds, tmp_path):
 
 
 def test_a_log_gets_lines_of_progress(toy, sds, monkeypatch, capsys):
-    monkeypatch.setattr("picknet.archive.workers._LOG_INTERVAL_S", 0)
+    monkeypatch.setattr("picknet.workers._LOG_INTERVAL_S", 0)
     pick(sds, toy, select="XX.ONE")
     assert capsys.readouterr().err.splitlines()[-1] == "picking: 4 of 4 tasks, 0:00:00 remaining"
 

@@ -21,6 +21,10 @@ from picknet.errors import PicknetError, require_extra
 _TASKS_QUEUED_PER_WORKER = 4
 _LOG_INTERVAL_S = 30
 _CONNECT_TIMEOUT_S = 15
+_NEEDS_GUARD = (
+    "the worker processes could not start. On this system each of them imports the main script, so put the script's "
+    'calls under `if __name__ == "__main__":`, or pass workers=1'
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,17 +45,28 @@ def process_pool(workers: int) -> Iterator[Workers | None]:
     if workers == 1 or multiprocessing.current_process().daemon:
         yield None
         return
+    _leave_if_importing_main()
     # Forked workers start with everything imported, and a script that calls us needs no __main__ guard.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    method = "fork" if sys.platform == "linux" else "spawn"
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), initializer=_follow_parent)
+    has_started = False
     try:
         # The workers are forked now, before the progress bar has a thread that may be holding a lock.
         pool.submit(int).result()
+        has_started = True
         yield Workers(pool, lambda: workers)
     except BrokenProcessPool:
-        raise PicknetError("a worker was killed, perhaps for lack of memory; run again to resume") from None
+        if method == "spawn" and not has_started:
+            raise PicknetError(_NEEDS_GUARD) from None
+        raise PicknetError("a worker was killed, perhaps for lack of memory; run again") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _leave_if_importing_main() -> None:
+    """A spawned worker that runs an unguarded script stops without a traceback, since its parent explains."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)
 
 
 def _follow_parent() -> None:
@@ -81,12 +96,12 @@ def dask_cluster(address: str) -> Iterator[Workers]:
         if not threads:
             warn(f"{address}: the cluster has no workers yet; waiting for some")
         elif max(threads) > 1:
-            warn(f"{address}: a worker picks on one thread only; start them with --nthreads 1 --nworkers auto")
+            warn(f"{address}: a worker uses one thread only; start them with --nthreads 1 --nworkers auto")
         flush_notices()
         try:
             yield Workers(client.get_executor(pure=False), lambda: len(client.nthreads()))
         except (KilledWorker, CancelledError, CommClosedError) as error:
-            raise PicknetError(f"{address}: the cluster lost a task ({error}); run again to resume") from None
+            raise PicknetError(f"{address}: the cluster lost a task ({error}); run again") from None
 
 
 def run_all(
