@@ -109,6 +109,13 @@ def _parse_selection(location: str) -> tuple[int | slice, ...]:
     )
 
 
+def unused_components(component_order: str) -> str:
+    """The letters that are no vertical or horizontal, such as a hydrophone's H, or whose place a later one takes."""
+    letters = component_order.upper()
+    used = {_ROWS[letter]: place for place, letter in enumerate(letters) if letter in _ROWS}
+    return "".join(letter for place, letter in enumerate(letters) if place not in used.values())
+
+
 def _in_zne_order(stored: NDArray[Any], component_order: str) -> NDArray[np.float32]:
     if stored.ndim != 2 or len(stored) != len(component_order):
         raise ValueError(f"its shape {stored.shape} does not fit the components {component_order}")

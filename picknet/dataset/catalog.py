@@ -4,8 +4,11 @@ from enum import StrEnum
 
 import numpy as np
 import pandas as pd
+from obspy.geodetics import degrees2kilometers
 
 from picknet.io.tables.matching import StationCodes
+from picknet.io.text.headers import header_key
+from picknet.io.text.numbers import parse_numbers
 from picknet.io.text.phases import phase_family
 
 STATION = ["network", "station"]
@@ -14,6 +17,13 @@ ARRIVAL = ["event_id", *STATION]
 _LONGEST_S_MINUS_P_S = 120.0
 _EVENT_PAUSE_S = 30.0
 _STRAY_AFTER = pd.Timedelta(minutes=30)
+# A distance needs its unit in its name, since bulletins give it in degrees as often as in kilometres.
+_DISTANCE_STEMS = ("distance", "dist", "epicentraldistance", "epidist", "pathepdistance")
+_DISTANCE_SCALES = {"km": 1.0, "m": 1e-3, "deg": degrees2kilometers(1.0)}
+_FACT_SCALES = {
+    "distance_km": {stem + unit: scale for stem in _DISTANCE_STEMS for unit, scale in _DISTANCE_SCALES.items()},
+    "magnitude": dict.fromkeys(("magnitude", "mag", "sourcemagnitude", "eventmagnitude", "mw", "ml"), 1.0),
+}
 
 
 class Rejection(StrEnum):
@@ -59,6 +69,18 @@ def screen_catalog(picks: pd.DataFrame, recorded: set[tuple[str, str]]) -> pd.Da
         Rejection.S_BEFORE_P: _first_time(labels, "S") <= _first_time(labels, "P"),
     }
     return labels.assign(reason=np.select(list(faults.values()), [str(reason) for reason in faults], ""))
+
+
+def arrival_facts(labels: pd.DataFrame) -> pd.DataFrame:
+    """The `distance_km` and `magnitude` of each event at each station, as far as the catalogue's columns give them."""
+    columns = {header_key(column): column for column in labels.columns}
+    facts = labels[ARRIVAL].assign(**dict.fromkeys(_FACT_SCALES, np.nan))
+    for name, scales in _FACT_SCALES.items():
+        for key in (key for key in scales if key in columns):
+            values, _ = parse_numbers(labels[columns[key]].astype(object).fillna("").astype(str))
+            facts[name] = facts[name].fillna((values * scales[key]).round(3))
+    facts["magnitude"] = facts.groupby("event_id")["magnitude"].transform("first")
+    return facts.groupby(ARRIVAL).first()
 
 
 def _first_time(labels: pd.DataFrame, family: str) -> pd.Series:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from obspy import UTCDateTime
 
-from picknet.dataset import tables
+from picknet.dataset import foreign, tables
 from picknet.dataset.arrays import WaveformFile
 from picknet.dataset.layout import LABELS_FILE, METADATA_FILE, REJECTED_FILE, WAVEFORMS_FILE
 from picknet.dataset.record import SPLITS, Label, Record
@@ -35,17 +35,18 @@ class Dataset:
         self.path = path
         self.name = path.resolve().name
         self._files = {chunk: WaveformFile(path.resolve() / f"waveforms{chunk}.hdf5") for chunk in _find_chunks(path)}
-        self.metadata = self._read_metadata()
+        metadata, labels = self._read_tables()
+        self.metadata = tables.complete_metadata(metadata, path)
         """A row per record, under SeisBench's column names."""
         self.rejected = tables.read_rejected(path / REJECTED_FILE)
         """The catalogue's labels that could not be used: a picks table with `reason` and `split`."""
-        self._labels = tables.as_picks(self._read_labels(), self.metadata)
+        self._labels = tables.as_picks(labels, self.metadata)
         self._label_bounds = np.searchsorted(self._labels["record"], np.arange(len(self) + 1))
         # Plain arrays, because indexing a DataFrame costs more than reading a record.
         self._label_columns = [self._labels[column].to_numpy() for column in ("event_id", "phase", "sample")]
         self._columns = {column: self.metadata[column].to_numpy() for column in _RECORD_COLUMNS}
         self._start_ns = self.metadata["trace_start_time"].astype("int64").to_numpy()
-        self._starts_quiet = self._find_quiet_starts()
+        self._starts_quiet = self.metadata["trace_starts_quiet"].to_numpy(bool)
 
     def __len__(self) -> int:
         return len(self.metadata)
@@ -67,7 +68,7 @@ class Dataset:
         return indices[((np.diff(self._label_bounds) == 0) & self._starts_quiet)[indices]]
 
     def labels(self) -> pd.DataFrame:
-        """Every label, as a picks table with its `record` index, `split` and `sample`."""
+        """Every label, as a picks table with its `record` index, `split`, `sample`, `distance_km`, `magnitude`."""
         return self._labels.copy()
 
     def record(self, index: int) -> Record:
@@ -94,26 +95,16 @@ class Dataset:
     def records(self, split: str | None = None) -> Iterator[Record]:
         return (self.record(index) for index in self.indices(split))
 
-    def _read_metadata(self) -> pd.DataFrame:
+    def _read_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         chunks = [
             tables.read_metadata(self.path / f"metadata{chunk}.csv", file.data_format).assign(trace_chunk=chunk)
             for chunk, file in self._files.items()
         ]
-        return tables.complete_metadata(pd.concat(chunks, ignore_index=True), self.path)
-
-    def _read_labels(self) -> pd.DataFrame:
-        if all(file.is_ours for file in self._files.values()):
-            return tables.read_labels(self.path / LABELS_FILE, self.metadata)
-        return tables.labels_in_columns(self.metadata)
-
-    def _find_quiet_starts(self) -> NDArray[np.bool_]:
-        if "trace_starts_quiet" in self.metadata:
-            return self.metadata["trace_starts_quiet"].to_numpy(bool)
-        # Elsewhere, a trace without picks is noise unless it is said to hold some event.
-        category = self.metadata["trace_category"]
-        kind = category.mask(category == "", self.metadata["source_type"]).str.lower()
-        noise = (kind == "noise") | ((kind == "") & (self.metadata["source_id"] == ""))
-        return noise.to_numpy(bool) | (np.diff(self._label_bounds) > 0)
+        metadata = pd.concat(chunks, ignore_index=True)
+        if not all(file.is_ours for file in self._files.values()):
+            return foreign.interpret(metadata, self.path)
+        labels = tables.read_labels(self.path / LABELS_FILE, metadata)
+        return foreign.complete_edited(metadata, labels, self.path), labels
 
 
 def _find_chunks(path: Path) -> list[str]:

@@ -1,6 +1,5 @@
 """A dataset's CSV files, read into the one form that the rest of picknet sees."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from picknet.dataset.layout import LABEL_COLUMNS, REJECTED_COLUMNS
+from picknet.dataset.layout import CODE_SYNONYMS, LABEL_COLUMNS, LABEL_FACTS, REJECTED_COLUMNS
 from picknet.dataset.record import SPLITS
 from picknet.diagnostics import warn
 from picknet.errors import PicknetError
@@ -30,9 +29,11 @@ _CODE_COLUMNS = (
     "source_type",
     "split",
 )
-_TEXT_COLUMNS = (*_CODE_COLUMNS, "event_id", "network", "station", "phase", "time", "flags", "reason")
-# Named phases come first, so that they win over a plain P or S on the same sample.
-_ARRIVAL_PHASES = ("Pg", "Pn", "Sg", "Sn", "P1", "S1", "P", "S", "p", "s")
+_TEXT_COLUMNS = (
+    *_CODE_COLUMNS,
+    *(synonym for synonyms in CODE_SYNONYMS.values() for synonym in synonyms),
+    *("phase", "time", "flags", "reason"),
+)
 _UNDATED_SPACING = pd.Timedelta(minutes=30)
 
 
@@ -49,12 +50,12 @@ def read_csv(path: Path, required: Sequence[str]) -> pd.DataFrame:
     return frame
 
 
-def _times(texts: pd.Series) -> pd.Series:
+def times(texts: pd.Series) -> pd.Series:
     parsed = pd.to_datetime(texts.astype(object), utc=True, format="ISO8601", errors="coerce")
     return parsed.astype(TIME_DTYPE)
 
 
-def _numbers(frame: pd.DataFrame, column: str) -> pd.Series:
+def numbers(frame: pd.DataFrame, column: str) -> pd.Series:
     if column not in frame:
         return pd.Series(np.nan, index=frame.index)
     return pd.to_numeric(frame[column], errors="coerce").astype(float)
@@ -68,13 +69,13 @@ def read_metadata(path: Path, data_format: Mapping[str, Any]) -> pd.DataFrame:
     return frame.assign(
         trace_component_order=order.mask(order == "", data_format.get("component_order", "ZNE")),
         trace_sampling_rate_hz=_rates_hz(frame, data_format, path),
-        trace_start_time=_times(frame["trace_start_time"]),
+        trace_start_time=times(frame["trace_start_time"]),
     )
 
 
 def _rates_hz(frame: pd.DataFrame, data_format: Mapping[str, Any], path: Path) -> pd.Series:
     shared = pd.to_numeric(data_format.get("sampling_rate", np.nan), errors="coerce")
-    rates = _numbers(frame, "trace_sampling_rate_hz").fillna(1 / _numbers(frame, "trace_dt_s")).fillna(shared)
+    rates = numbers(frame, "trace_sampling_rate_hz").fillna(1 / numbers(frame, "trace_dt_s")).fillna(shared)
     wrong = ~rates.between(0, HIGHEST_RATE_HZ, inclusive="right")
     if wrong.any():
         name = frame["trace_name"][wrong].iloc[0]
@@ -83,47 +84,22 @@ def _rates_hz(frame: pd.DataFrame, data_format: Mapping[str, Any], path: Path) -
 
 
 def complete_metadata(frame: pd.DataFrame, folder: Path) -> pd.DataFrame:
-    """Supply the start times and splits that some published sets leave out."""
+    """Supply the start times that some published sets leave out, and name the records that are in no split."""
     # Undated records are set apart in time, so that a pick can belong to only one of them.
     spaced = pd.Series(pd.Timestamp(0, tz="UTC") + _UNDATED_SPACING * frame.index, dtype=TIME_DTYPE)
     frame = frame.assign(trace_start_time=frame["trace_start_time"].fillna(spaced))
-    if len(frame) and (frame["split"] == "").all():
-        warn(f"{folder}: has no splits, so its events are dealt 70/15/15 into train, dev and test")
-        draws = np.array([zlib.crc32(name.encode()) % 100 for name in _event_ids(frame)])
-        frame = frame.assign(split=np.select([draws < 70, draws < 85], ["train", "dev"], "test"))
-    if unknown := sorted(set(frame["split"].unique()) - {*SPLITS, ""}):
+    if unknown := sorted(name or "blank" for name in set(frame["split"].unique()) - set(SPLITS)):
         warn(f"{folder}: records whose split is {', '.join(unknown[:3])} belong to none of {', '.join(SPLITS)}")
     return frame
-
-
-def _event_ids(metadata: pd.DataFrame) -> pd.Series:
-    return metadata["source_id"].mask(metadata["source_id"] == "", metadata["trace_name"])
-
-
-def labels_in_columns(metadata: pd.DataFrame) -> pd.DataFrame:
-    """The labels of a set from elsewhere, which keeps them in trace_<phase>_arrival_sample."""
-    event_ids = _event_ids(metadata)
-    labels = pd.concat(
-        pd.DataFrame(
-            {
-                "record": metadata.index,
-                "event_id": event_ids,
-                "phase": phase.rstrip("1").capitalize(),
-                "family": phase[0].upper(),
-                "sample": _numbers(metadata, f"trace_{phase}_arrival_sample"),
-            }
-        ).query("0 <= sample < inf")
-        for phase in _ARRIVAL_PHASES
-    )
-    return labels.drop_duplicates(["record", "family", "sample"]).drop(columns="family")
 
 
 def read_labels(path: Path, metadata: pd.DataFrame) -> pd.DataFrame:
     labels = read_csv(path, LABEL_COLUMNS)
     rows = {name: row for row, name in enumerate(metadata["trace_name"])}
-    labels = labels.assign(record=labels["trace_name"].map(rows), sample=_numbers(labels, "sample"))
+    labels = labels.assign(record=labels["trace_name"].map(rows), sample=numbers(labels, "sample"))
     if labels["sample"].isna().any() or not all(phase[:1] in tuple("PSps") for phase in labels["phase"]):
         raise PicknetError(f"{path}: damaged (a label lacks its sample, or is neither P nor S)")
+    labels = labels.assign(**{name: numbers(labels, name) for name in LABEL_FACTS})
     # Deleting a row of metadata.csv is how a user drops a record after review.
     return labels.dropna(subset="record").astype({"record": int}).drop(columns="trace_name")
 
@@ -149,4 +125,4 @@ def read_rejected(path: Path) -> pd.DataFrame:
         frame = read_csv(path, REJECTED_COLUMNS)
     else:
         frame = pd.DataFrame({column: pd.Series(dtype=str) for column in REJECTED_COLUMNS})
-    return frame.assign(time=_times(frame["time"]))
+    return frame.assign(time=times(frame["time"]))

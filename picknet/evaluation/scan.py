@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from picknet.console import progress_bar
-from picknet.diagnostics import captured_notices, report, warn
+from picknet.diagnostics import captured_notices, report, reporting, warn
 from picknet.evaluation.reference import Reference
 from picknet.io.text.phases import phase_family
 from picknet.picking.picker import Picker
@@ -14,17 +14,20 @@ from picknet.picking.picker import Picker
 _TYPES = {"record": int, "phase": str, "offset_s": float, "probability": float, "uncertainty_s": float}
 
 
+@reporting()
 def scan_records(picker: Picker, reference: Reference) -> pd.DataFrame:
     """Run the picker over each record, exactly as `picknet pick` would."""
-    with progress_bar() as progress, captured_notices() as notices:
-        records = progress.track(reference, len(reference.used_records), description=picker.spec.name)
-        parts = [record_columns(picker.pick(record.to_stream()), number, record.start.ns) for number, record in records]
+    parts, skips = [], []
+    with progress_bar() as progress:
+        for number, record in progress.track(reference, len(reference.used_records), description=picker.spec.name):
+            with captured_notices() as notices:
+                parts.append(record_columns(picker.pick(record.to_stream()), number, record.start.ns))
+            skips += [notice.message for notice in notices if notice.is_skip][:1]
+            report(notice for notice in notices if not notice.is_skip)
     # Such a record is not left out of the score, so this is one notice rather than a skip for each.
-    skips = [notice.message for notice in notices if notice.is_skip]
     if skips:
-        where = f"records of {len(skips)} station(s), such as {skips[0]}"
+        where = f"{len(skips)} record(s), such as {skips[0]}"
         warn(f"{picker.spec.name} can pick nothing in {where}; labels there are missed, and noise gives no false picks")
-    report(notice for notice in notices if not notice.is_skip)
     return gather(parts)
 
 

@@ -11,6 +11,8 @@ from picknet.dataset.store import open_dataset
 from picknet.errors import PicknetError, PicknetWarning
 from tests.dataset.generated import START, make_record, small_dataset, write_records
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*taken for noise")
+
 DATA = np.random.default_rng(0).standard_normal((3, 1000)).astype(np.float32)
 
 

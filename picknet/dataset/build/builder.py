@@ -15,7 +15,7 @@ from picknet.dataset.build.recipe import BuildSettings, parse_options, read_reci
 from picknet.dataset.build.source import WaveformSource
 from picknet.dataset.build.splits import number_blocks, split_labels, split_noise
 from picknet.dataset.build.writer import DatasetWriter, write_dataset
-from picknet.dataset.catalog import Rejection, screen_catalog
+from picknet.dataset.catalog import Rejection, arrival_facts, screen_catalog
 from picknet.dataset.layout import REJECTED_FILE, WAVEFORMS_FILE
 from picknet.dataset.quality import assess_labels
 from picknet.dataset.store import Dataset, open_dataset
@@ -65,6 +65,7 @@ def build_dataset(
         if not len(writer):
             raise PicknetError("the noise holds no live data")
         writer.rejected = labels[labels["reason"] != ""]
+        writer.facts = arrival_facts(labels)
     dataset = open_dataset(out)
     _report(dataset, options)
     return dataset

@@ -25,6 +25,8 @@ class DatasetWriter:
         self._records: list[dict[str, Any]] = []
         self._labels: list[dict[str, Any]] = []
         self.rejected = pd.DataFrame(columns=layout.REJECTED_COLUMNS)
+        self.facts: pd.DataFrame | None = None
+        """The `layout.LABEL_FACTS` of the labels, indexed by event, network and station."""
         file.create_group("data")
         data_format = {
             "dimension_order": "CW",
@@ -66,8 +68,13 @@ class DatasetWriter:
         return len(self._records)
 
     def write_tables(self, folder: Path) -> None:
-        write_table(pd.DataFrame(self._records), folder / layout.METADATA_FILE)
-        write_table(pd.DataFrame(self._labels, columns=layout.LABEL_COLUMNS), folder / layout.LABELS_FILE)
+        records, labels = pd.DataFrame(self._records), pd.DataFrame(self._labels, columns=layout.LABEL_COLUMNS)
+        if self.facts is not None and len(labels):
+            labels = labels.join(self.facts, on=self.facts.index.names)
+            own = records.join(self.facts, on=["source_id", "station_network_code", "station_code"])
+            records = records.assign(path_ep_distance_km=own["distance_km"], source_magnitude=own["magnitude"])
+        write_table(records, folder / layout.METADATA_FILE)
+        write_table(labels.reindex(columns=[*layout.LABEL_COLUMNS, *layout.LABEL_FACTS]), folder / layout.LABELS_FILE)
         write_table(self.rejected[list(layout.REJECTED_COLUMNS)], folder / layout.REJECTED_FILE)
 
 

@@ -225,3 +225,12 @@ def test_a_dataset_is_replaced_only_by_force_and_only_by_a_whole_one(build):
 def test_wrong_settings_are_wrong_usage(build, options):
     with pytest.raises(UsageError, match=next(iter(options))):
         build(sequence([20]), recording(), **options)
+
+
+def test_distances_and_magnitudes_are_kept(build):
+    picks = sequence([20, 140]).assign(**{"Dist (deg)": ["0,5", "", "", ""], "Mag": [np.nan, 2.1, -0.3, -0.3]})
+    dataset = build(picks, recording(duration_s=200), before_s=10, after_s=10)
+    labels = dataset.labels()
+    assert labels["distance_km"].tolist() == pytest.approx([55.597, 55.597, np.nan, np.nan], nan_ok=True)
+    assert labels["magnitude"].tolist() == [2.1, 2.1, -0.3, -0.3]
+    assert dataset.metadata["source_magnitude"].tolist() == [2.1, -0.3]
