@@ -1,0 +1,69 @@
+"""A dataset's inputs, narrowed to the selection, and fetched where they are a data centre's."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from picknet.dataset.build.cutting import to_ns
+from picknet.dataset.build.recipe import BuildSettings
+from picknet.diagnostics import warn
+from picknet.errors import PicknetError
+from picknet.io.fdsn.dataselect import Request, fetch_selection, fetch_windows
+from picknet.io.fdsn.metadata import fetch_bulletins
+from picknet.io.tables.picks import empty_picks, read_picks
+from picknet.io.waveforms.selection import Selection
+from picknet.signal.segment import Codes
+
+
+def bulletin_files(catalog: Any, start: object, end: object) -> Any:
+    selection = Selection.parse((), start, end)
+    return fetch_bulletins(catalog, (selection.start_ns, selection.end_ns))
+
+
+def gather_inputs(
+    catalog: Any,
+    waveforms: Any,
+    noise: Any,
+    settings: BuildSettings,
+    *,
+    select: str | Iterable[str],
+    start: object,
+    end: object,
+) -> tuple[pd.DataFrame, Any, Any]:
+    """The selected picks, and the waveforms and the noise as files or Streams."""
+    selection = Selection.parse(select, start, end)
+    picks = empty_picks() if catalog is None else _selected(read_picks(bulletin_files(catalog, start, end)), selection)
+    if len(picks):
+        waveforms = fetch_windows(waveforms, _windows(picks, selection, settings))
+    return picks, waveforms, fetch_selection(noise, selection.patterns, (selection.start_ns, selection.end_ns))
+
+
+def _selected(picks: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """An event is kept or left out whole, by its first pick, so that no P loses its S."""
+    if selection.is_everything or picks.empty:
+        return picks
+    first = picks.groupby("event_id")["time"].transform("min").where(picks["event_id"] != "", picks["time"])
+    first_ns = first.astype("int64")
+    chosen = [bool(_sensors(*codes, selection)) for codes in zip(picks["network"], picks["station"], strict=True)]
+    kept = picks[(selection.start_ns <= first_ns) & (first_ns < selection.end_ns) & chosen]
+    if kept.empty:
+        raise PicknetError(f"none of the catalogue's {len(picks)} picks is within --select, --start and --end")
+    if len(kept) < len(picks):
+        warn(f"{len(picks) - len(kept)} of the catalogue's picks are outside --select, --start and --end")
+    return kept.reset_index(drop=True)
+
+
+def _sensors(network: str, station: str, selection: Selection) -> list[Codes]:
+    """The patterns of location and channel that are selected at a station."""
+    if not selection.patterns:
+        return [Codes(network, station, "*", "*")]
+    named = ((one, one._replace(network=network or one.network, station=station)) for one in selection.patterns)
+    return [codes for one, codes in named if Selection((one,)).includes(codes)]
+
+
+def _windows(picks: pd.DataFrame, selection: Selection, settings: BuildSettings) -> Iterator[Request]:
+    for (network, station), times in picks.groupby(["network", "station"])["time"]:
+        for codes in _sensors(network, station, selection):
+            for time_ns in times.astype("int64").tolist():
+                yield Request(codes, time_ns - to_ns(settings.before_s), time_ns + to_ns(settings.after_s))
