@@ -1,27 +1,25 @@
-"""Sensor positions from StationXML, FDSN station text and ObsPy inventories."""
+"""StationXML, and what FDSN's text tables need beyond the reading of any table."""
 
-import io
-import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from lxml import etree
 
 from picknet.diagnostics import warn
-from picknet.errors import PicknetError
-from picknet.io.formats.registry import Format, Reader
-from picknet.io.formats.xml import elements, number
+from picknet.io.formats.registry import Format, InputFile, Reader
+from picknet.io.formats.sensors import SAME_ELEVATION_M, Row, sensor_cells
+from picknet.io.formats.through_obspy import obspy_inventory
+from picknet.io.formats.xml import elements, number, well_declared
 from picknet.io.text.headers import header_key
 
 if TYPE_CHECKING:
     from obspy import Inventory
 
-_SAME_ELEVATION_M = 0.5
 _NOTABLE_DEPTH_M = 20
 
 
-def _row(element: etree._Element) -> dict[str, Any]:
+def _place(element: etree._Element) -> Row:
     return {
         "latitude": number(element.findtext("{*}Latitude")),
         "longitude": number(element.findtext("{*}Longitude")),
@@ -31,31 +29,19 @@ def _row(element: etree._Element) -> dict[str, Any]:
     }
 
 
-def _channel_row(channel: etree._Element, station: dict[str, Any]) -> dict[str, Any]:
-    row = station | {name: value for name, value in _row(channel).items() if value != "" and not pd.isna(value)}
-    depth_m = number(channel.findtext("{*}Depth"))
-    # The standard wants the sensor's own elevation here, but many files repeat that of the ground.
-    if math.isfinite(depth_m) and abs(row["elevation_m"] - station["elevation_m"]) < _SAME_ELEVATION_M:
-        row["elevation_m"] -= depth_m
-    return row | {"location": channel.get("locationCode", "").strip(), "channel": channel.get("code", "").strip()}
+def _channel(element: etree._Element) -> Row:
+    codes = {"location": element.get("locationCode", "").strip(), "channel": element.get("code", "").strip()}
+    return _place(element) | codes | {"depth_m": number(element.findtext("{*}Depth"))}
 
 
-def read_stationxml(content: bytes, origin: object) -> pd.DataFrame:
-    """A row per epoch of each channel, or of each station that lists no channels."""
-    rows = []
-    for element in elements(content, "Station", origin):
+def _stations(file: InputFile) -> Iterator[tuple[Row, list[Row]]]:
+    for element in elements(file.content, "Station", file.path):
         codes = {"network": element.getparent().get("code", "").strip(), "station": element.get("code", "").strip()}
-        station = codes | _row(element) | {"location": "", "channel": ""}
-        rows += [_channel_row(channel, station) for channel in element.iterchildren("{*}Channel")] or [station]
-    if not rows:
-        raise PicknetError(f"{origin}: holds no stations; ask the data centre for level=station or level=channel")
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="epoch"))
+        yield codes | _place(element), [_channel(channel) for channel in element.iterchildren("{*}Channel")]
 
 
-def read_inventory(inventory: "Inventory", origin: object) -> pd.DataFrame:
-    buffer = io.BytesIO()
-    inventory.write(buffer, format="STATIONXML", level="channel")
-    return read_stationxml(buffer.getvalue(), origin)
+def _is_stationxml(file: InputFile) -> bool:
+    return file.xml_root == "fdsnstationxml"
 
 
 def is_channel_text(headers: Iterable[str]) -> bool:
@@ -63,10 +49,25 @@ def is_channel_text(headers: Iterable[str]) -> bool:
     return {"channel", "elevation", "depth", "starttime"} <= set(map(header_key, headers))
 
 
+def _has_responses(file: InputFile) -> bool:
+    if file.xml_root or b"Scale" not in file.content[:4096].replace(b"\0", b""):
+        return _is_stationxml(file)
+    return is_channel_text(file.head[0].split("|"))
+
+
+def _read_responses(file: InputFile) -> "Inventory":
+    from obspy import Inventory
+
+    if not file.xml_root:
+        return obspy_inventory(file.text.strip().encode(), "STATIONTXT", "FDSN station text", file.path)
+    content = well_declared(file.content, file.path)
+    return obspy_inventory(content, "STATIONXML", "StationXML", file.path) if b"Response" in content else Inventory()
+
+
 def depths_to_subtract(stations: pd.DataFrame, origin: object) -> pd.Series:
     """Station text gives the sensor's own elevation, unless sensors at different depths share one."""
     site = stations.groupby(["network", "station", "elevation_m"], dropna=False)["sensor_depth_m"]
-    is_ground = site.transform("max") - site.transform("min") > _SAME_ELEVATION_M
+    is_ground = site.transform("max") - site.transform("min") > SAME_ELEVATION_M
     if len(buried := stations[~is_ground & (stations["sensor_depth_m"] >= _NOTABLE_DEPTH_M)]):
         warn(
             f"{origin}: the Elevation of buried sensors such as {buried['station'].iloc[0]} is taken as the sensor's "
@@ -78,10 +79,7 @@ def depths_to_subtract(stations: pd.DataFrame, origin: object) -> pd.Series:
 FORMAT = Format(
     "StationXML",
     {
-        "stations": Reader(
-            lambda file: file.xml_root == "fdsnstationxml",
-            lambda file: read_stationxml(file.content, file.path),
-            "bytes",
-        )
+        "stations": Reader(_is_stationxml, lambda file: sensor_cells(_stations(file), file.path), "bytes"),
+        "responses": Reader(_has_responses, _read_responses, "bytes"),
     },
 )

@@ -17,27 +17,42 @@ import pandas as pd
 from picknet.errors import PicknetError
 from picknet.io import formats
 from picknet.io.formats import xml
-from picknet.io.text.decoding import decode, read_bytes
+from picknet.io.text.decoding import check_size, decode, first_lines, read_bytes
 from picknet.io.text.delimited import check_extension
 
-Content = Literal["bulletin", "stations", "velocity"]
+Content = Literal["bulletin", "stations", "responses", "velocity"]
 Table = Literal["picks", "events"]
 
 
 class InputFile:
-    def __init__(self, path: str | Path) -> None:
-        self.path, self.content = path, read_bytes(path)
+    """A file's bytes. With `content`, such as a data centre's reply, `path` only names them in messages."""
+
+    def __init__(self, path: str | Path, content: bytes | None = None) -> None:
+        self.path, self.content = path, read_bytes(path) if content is None else content
+        check_size(len(self.content), path)
         self.xml_root = xml.root_name(self.content)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     @cached_property
     def text(self) -> str:
         return decode(self.content, self.path)
 
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines that are not blank, from which a format is recognised."""
+        return [line for line in first_lines(self.text, 2000) if line.strip()]
+
+
+def as_input(source: str | Path | InputFile) -> InputFile:
+    return source if isinstance(source, InputFile) else InputFile(source)
+
 
 class Reader(NamedTuple):
     recognises: Callable[[InputFile], bool]
     read: Callable[[InputFile], Any]
-    """Gives a `Bulletin`, or for stations and velocity a frame of cells under the table's column names."""
+    """Gives a `Bulletin`, an ObsPy inventory of responses, or a frame of cells under the table's column names."""
     evidence: Literal["bytes", "text", "shape"] = "text"
     """Readers are tried in this order. One that knows a file only by its shape yields to a table's header."""
 

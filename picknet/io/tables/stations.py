@@ -8,7 +8,8 @@ import pandas as pd
 from picknet.diagnostics import reporting, warn
 from picknet.errors import PicknetError
 from picknet.io.formats import fdsn
-from picknet.io.formats.registry import InputFile, find_reader
+from picknet.io.formats.registry import InputFile, as_input, find_reader
+from picknet.io.formats.sensors import burial_depths_m, inventory_cells, without_other_sensors
 from picknet.io.tables.matching import CODES, POSITION, match_stations
 from picknet.io.text.columns import complete, convert_cells, drop_rows, split_station_ids
 from picknet.io.text.delimited import describe, has_header, parse_table
@@ -18,7 +19,7 @@ from picknet.io.text.positions import checked_positions, swapped_rows
 if TYPE_CHECKING:
     from obspy import Inventory
 
-__all__ = ["POSITION", "latest_sites", "match_stations", "read_stations"]
+__all__ = ["POSITION", "latest_sites", "match_stations", "read_responses", "read_stations"]
 
 _METRES = {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1000, "ft": 0.3048}
 _MAIN_COLUMNS = (
@@ -45,11 +46,10 @@ _COLUMNS = (*_MAIN_COLUMNS, *_SENSOR_COLUMNS, _DEPTH)
 
 _UNKNOWN_ELEVATIONS_M = (-9999, -12345, -99999, 9999, 99999)
 _ELEVATION_RANGE_M = (-13_000, 9_000)
-_SEISMIC_CHANNEL = r".[HLNPG].$"
 
 
-def _read_file(path: str | Path) -> pd.DataFrame:
-    file = InputFile(path)
+def _read_file(file: InputFile) -> pd.DataFrame:
+    path = file.path
     if reader := find_reader(file, "stations", lambda text: has_header(text, _COLUMNS)):
         return convert_cells(reader.read(file), _COLUMNS, path)
     cells = parse_table(file.text, path, _COLUMNS)
@@ -68,8 +68,9 @@ def _with_sensor_elevations(stations: pd.DataFrame, origin: object) -> pd.DataFr
     elevation_m = elevation_m.mask(unknown, 0.0)
     if elevation_m.abs().max() < 9 and (elevation_m.round(1) != elevation_m).any():
         warn(f"{origin}: all elevations are under 9 m; if they are in kilometres, call the column elevation_km")
+    stations = stations.assign(elevation_m=elevation_m)
     if _DEPTH.name in stations:
-        elevation_m = elevation_m - stations[_DEPTH.name].fillna(0.0)
+        elevation_m = elevation_m - burial_depths_m(stations, stations[_DEPTH.name], origin)
     impossible = elevation_m[~elevation_m.between(*_ELEVATION_RANGE_M)]
     faults = impossible.map(lambda value: f"the elevation {value:g} is not in metres on Earth")
     return drop_rows(
@@ -80,8 +81,7 @@ def _with_sensor_elevations(stations: pd.DataFrame, origin: object) -> pd.DataFr
 def _one_row_where_possible(stations: pd.DataFrame) -> pd.DataFrame:
     """Epochs and channels are kept only if some station has more than one position."""
     if "channel" in stations:
-        seismic = stations["channel"].str.match(_SEISMIC_CHANNEL).astype(bool)
-        stations = stations[seismic | ~seismic.groupby([stations[name] for name in CODES]).transform("any")]
+        stations = without_other_sensors(stations)
     sites = stations.drop_duplicates(CODES + POSITION)
     details = [column.name for column in _SENSOR_COLUMNS if column.name in stations]
     if not sites.duplicated(CODES).any():
@@ -91,19 +91,17 @@ def _one_row_where_possible(stations: pd.DataFrame) -> pd.DataFrame:
 
 
 @reporting()
-def read_stations(source: "str | Path | pd.DataFrame | Inventory") -> pd.DataFrame:
+def read_stations(source: "str | Path | InputFile | pd.DataFrame | Inventory") -> pd.DataFrame:
     """Stations from CSV, StationXML, FDSN text, a hypoDD or NonLinLoc station file, a table or an inventory.
 
     `elevation_m` is the sensor's. A station that moved or has sensors in several places takes several rows,
     told apart by `location`, `channel`, `start` and `end`.
     """
     origin = describe(source)
-    if isinstance(source, str | Path):
-        stations = _read_file(source)
+    if isinstance(source, str | Path | InputFile):
+        stations = _read_file(as_input(source))
     else:
-        cells = (
-            source.reset_index(drop=True) if isinstance(source, pd.DataFrame) else fdsn.read_inventory(source, origin)
-        )
+        cells = source.reset_index(drop=True) if isinstance(source, pd.DataFrame) else inventory_cells(source, origin)
         stations = convert_cells(cells, _COLUMNS, origin)
     if stations.empty:
         raise PicknetError(f"{origin}: holds no stations")
@@ -116,6 +114,28 @@ def read_stations(source: "str | Path | pd.DataFrame | Inventory") -> pd.DataFra
     if "location" in stations:
         stations["location"] = stations["location"].replace("--", "")
     return _one_row_where_possible(stations).reset_index(drop=True)
+
+
+@reporting()
+def read_responses(source: "str | Path | InputFile | pd.DataFrame | Inventory") -> "Inventory | None":
+    """The instrument responses in a file of stations, or None if it holds none.
+
+    Args:
+        source: anything that `read_stations` takes, or a RESP file. StationXML, SeisComP XML, SEED and RESP hold whole
+            responses, and FDSN channel text holds only the sensitivities.
+
+    Returns:
+        An ObsPy inventory in which at least one channel has a response. Take positions from `read_stations`.
+    """
+    if isinstance(source, pd.DataFrame):
+        return None
+    if isinstance(source, str | Path | InputFile):
+        file = as_input(source)
+        if not (reader := find_reader(file, "responses", lambda _: False)):
+            return None
+        source = reader.read(file)
+    responses = (channel.response for network in source for station in network for channel in station)
+    return source if any(one and (one.response_stages or one.instrument_sensitivity) for one in responses) else None
 
 
 def latest_sites(stations: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,11 @@ _CONTAINERS = {
 }
 
 
+def check_size(size: int, origin: object, limit: int = MAX_FILE_BYTES, kind: str = "table") -> None:
+    if size > limit:
+        raise PicknetError(f"{origin}: is over the limit of {limit // 2**20:,} MiB for one {kind}; split it")
+
+
 def read_bytes(path: str | Path) -> bytes:
     """The whole file, read once so that pipes work too."""
     try:
@@ -35,8 +40,7 @@ def read_bytes(path: str | Path) -> bytes:
                 content = file.read(size or MAX_FILE_BYTES + 1)
     except OSError as error:
         raise PicknetError(f"{path}: {error.strerror}") from None
-    if max(size, len(content)) > MAX_FILE_BYTES:
-        raise PicknetError(f"{path}: is over the limit of {MAX_FILE_BYTES / 2**30:g} GiB for one table; split it")
+    check_size(max(size, len(content)), path)
     return content
 
 

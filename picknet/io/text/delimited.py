@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -148,7 +149,7 @@ def read_columns(source: str | Path | pd.DataFrame, columns: Sequence[Column], *
 
 def describe(source: object) -> str:
     """How messages name a source: by its path, or else by its kind."""
-    return str(source) if isinstance(source, str | Path) else f"the {type(source).__name__}"
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else f"the {type(source).__name__}"
 
 
 def parse_time(text: str) -> pd.Timestamp:

@@ -72,8 +72,9 @@ def _inventory():
 def test_epochs_and_sensor_depths(tmp_path, kind):
     if kind != "Inventory":
         _inventory().write(str(tmp_path / "stations"), kind, level="channel")
-    with no_notices():
+    with pytest.warns(PicknetWarning, match="A is put at 450 m, not 600") if kind != "STATIONTXT" else no_notices():
         stations = read_stations(_inventory() if kind == "Inventory" else tmp_path / "stations")
+    with no_notices():
         now = match_stations(_picks("XX.A..HHN", "XX.A.01.EHZ", "XX.B"), stations)
         earlier = match_stations(_picks("XX.A", time="2015-01-01T00:00:00Z"), stations)
     assert now[["latitude", "elevation_m"]].to_numpy().tolist() == [[35.1, 600], [35.1, 450], [35.2, 690]]
