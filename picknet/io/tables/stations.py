@@ -7,6 +7,7 @@ import pandas as pd
 
 from picknet.diagnostics import reporting, warn
 from picknet.errors import PicknetError
+from picknet.io.fdsn.metadata import fetch_stations
 from picknet.io.formats import fdsn
 from picknet.io.formats.registry import InputFile, as_input, find_reader
 from picknet.io.formats.sensors import burial_depths_m, inventory_cells, without_other_sensors
@@ -97,7 +98,7 @@ def read_stations(source: "str | Path | InputFile | pd.DataFrame | Inventory") -
     `elevation_m` is the sensor's. A station that moved or has sensors in several places takes several rows,
     told apart by `location`, `channel`, `start` and `end`.
     """
-    origin = describe(source)
+    origin, source = describe(source), fetch_stations(source)
     if isinstance(source, str | Path | InputFile):
         stations = _read_file(as_input(source))
     else:
@@ -129,6 +130,7 @@ def read_responses(source: "str | Path | InputFile | pd.DataFrame | Inventory") 
     """
     if isinstance(source, pd.DataFrame):
         return None
+    source = fetch_stations(source, with_responses=True)
     if isinstance(source, str | Path | InputFile):
         file = as_input(source)
         if not (reader := find_reader(file, "responses", lambda _: False)):
