@@ -8,7 +8,7 @@ from picknet.diagnostics import Notice
 from picknet.errors import PicknetError
 from picknet.io.tables.pick_rows import Pick
 
-# Version 1 did not hold each pick's author.
+# Version 1 held neither each pick's author nor why a task has no picks.
 FORMAT_VERSION = 2
 
 
@@ -41,7 +41,7 @@ class Journal:
             saved = json.loads(line)
             if saved["format_version"] > FORMAT_VERSION:
                 raise PicknetError(f"{self.path}: written by a newer picknet; finish with that, or delete this file")
-            picks, notices, has_data = saved["result"]
-            return saved["task"], TaskResult([Pick(*row) for row in picks], [Notice(*row) for row in notices], has_data)
+            picks, notices, *others = saved["result"]
+            return saved["task"], TaskResult([Pick(*row) for row in picks], [Notice(*row) for row in notices], *others)
         except (ValueError, KeyError, TypeError):
             return None

@@ -5,16 +5,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from picknet.archive.journal import Journal
-from picknet.archive.run import no_data_error, pick_files
-from picknet.archive.selection import Selection
-from picknet.archive.tasks import Job
-from picknet.diagnostics import reporting, warn
+from picknet.archive.run import gather_picks, pick_files
+from picknet.archive.tasks import Job, pick_segments
+from picknet.diagnostics import reporting
 from picknet.errors import UsageError
+from picknet.io.fdsn.dataselect import fetch_selection
 from picknet.io.tables.pick_rows import Pick, to_table, write_csv
 from picknet.io.waveforms.files import Paths, find_waveform_files
-from picknet.picking.engine import scan_stations
+from picknet.io.waveforms.selection import Selection
+from picknet.picking.engine import reach_ns
 from picknet.picking.models import Model, load_picker
-from picknet.signal.components import check_vertical
+from picknet.signal.components import check_vertical, group_by_station
 from picknet.signal.segment import Segment, to_segments
 
 if TYPE_CHECKING:
@@ -40,15 +41,30 @@ def pick(
     vertical: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    time_scale: float | None = None,
+    all_sensors: bool = False,
 ) -> "pd.DataFrame":
-    """Pick a Stream, or files, folders, globs and SDS archives. Returns the picks table, in order of time.
+    """Pick a Stream, or files, folders, globs, SDS archives and data centres.
 
-    With `out`, the table is also written there, and a run over files that was interrupted resumes.
-    `select` holds patterns such as "CI.CCC" or "CI.*.*.HH?". `vertical` says which of channels named 1, 2 and 3 is
-    the vertical. Files are shared among `workers` processes (default: one a core), or on the Dask cluster whose
-    address is `scheduler`.
+    Args:
+        waveforms: An ObsPy Stream or Trace, or one or more paths or FDSN addresses.
+        model: A shipped name, a run folder, an ONNX file or a Picker. By default, the best shipped picker.
+        out: Also write the table to this .csv, .xml or .obs file. A run over files that was interrupted then resumes.
+        thresholds: The lowest probability to pick, by phase.
+        select: Patterns such as "CI.CCC" or "CI.*.*.HH?".
+        start: Keep only the picks from this UTC time on.
+        end: Keep only the picks before this UTC time.
+        vertical: The vertical's orientation at instruments that have no Z, such as "1", or its whole name.
+        workers: How many processes share the files. By default, one a core.
+        scheduler: The address of a Dask cluster to use instead.
+        time_scale: Show the model the data this many times slower. By default, the model's own scale.
+        all_sensors: Pick every sensor of a station, not only the preferred one.
+
+    Returns:
+        The picks table, in order of time.
     """
-    job = Job(load_picker(model).with_thresholds(thresholds or {}), Selection.parse(select, start, end), vertical)
+    picker = load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {})
+    job = Job(picker, Selection.parse(select, start, end, all_sensors), vertical)
     return to_table(run_job(waveforms, job, out, workers, scheduler))
 
 
@@ -62,10 +78,9 @@ def run_job(
     if (segments := segments_in_memory(waveforms, job.selection)) is not None:
         picks = _pick_traces(segments, job)
     else:
+        span_ns = job.selection.start_ns, job.selection.end_ns
+        waveforms = fetch_selection(waveforms, job.selection.patterns, span_ns, max(reach_ns(job.picker.spec)))
         picks = pick_files(_input_files(waveforms, out), job, journal, workers, scheduler)
-    if not picks:
-        limits = ", ".join(f"{phase}={threshold:g}" for phase, threshold in job.picker.spec.thresholds.items())
-        warn(f"no picks: nothing reached {job.picker.spec.name}'s thresholds ({limits}); --threshold lowers them")
     if out and journal:
         _write(picks, out)
         journal.remove()
@@ -93,11 +108,11 @@ def segments_in_memory(waveforms: Waveforms, selection: Selection) -> list[Segme
 
 
 def _pick_traces(segments: list[Segment], job: Job) -> list[Pick]:
-    span_ns = job.selection.start_ns, job.selection.end_ns
-    scans = [scan for scan in scan_stations(job.picker, segments, job.vertical) if scan.has_data(*span_ns)]
-    if not scans:
-        raise no_data_error(job)
-    return [pick for scan in scans for pick in scan.picks(*span_ns)]
+    results = []
+    for station, own in group_by_station(segments).items():
+        job.report_unusable(own)
+        results.append((station, pick_segments(job, own, job.selection.start_ns, job.selection.end_ns)))
+    return gather_picks(results, job)
 
 
 def _input_files(paths: Paths, out: str | Path | None) -> list[Path]:

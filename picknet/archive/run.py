@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 from picknet.archive.journal import Journal
-from picknet.archive.tasks import Job, Task, TaskResult, plan_tasks, run_task
+from picknet.archive.tasks import Job, Station, Task, TaskResult, plan_tasks, run_task
 from picknet.console import stderr
-from picknet.diagnostics import Notice, captured_notices, report
+from picknet.diagnostics import Notice, captured_notices, report, warn
 from picknet.errors import PicknetError
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.index import Entry, index_file
@@ -31,17 +31,27 @@ def pick_files(
         results = dict(_results(tasks, job, journal, pool))
     in_order = [results[task] for task in tasks]
     report([*notices, *(notice for result in in_order for notice in result.notices)])
-    if not any(result.has_data for result in in_order):
-        if journal:
-            journal.remove()
-        raise no_data_error(job)
-    author = job.picker.spec.name
-    return [pick if pick.author else pick._replace(author=author) for result in in_order for pick in result.picks]
+    if journal and not any(result.has_data for result in in_order):
+        journal.remove()
+    return gather_picks([(task.station, results[task]) for task in tasks], job)
 
 
-def no_data_error(job: Job) -> PicknetError:
-    scope = "" if job.selection.is_everything else " within --select, --start and --end"
-    return PicknetError(f"found no waveforms that can be picked{scope}")
+def gather_picks(results: list[tuple[Station, TaskResult]], job: Job) -> list[Pick]:
+    """A run's picks, with a word on why a station, or the whole run, has none."""
+    with_data = {station for station, result in results if result.has_data}
+    if not with_data:
+        scope = "" if job.selection.is_everything else " within --select, --start and --end"
+        raise PicknetError(f"found no waveforms that can be picked{scope}")
+    spec, picked = job.picker.spec, {station for station, result in results if result.picks}
+    causes = {station: result.cause for station, result in results if result.cause and station not in picked}
+    for cause in causes.values():
+        warn(cause)
+    if not picked and len(causes) < len(with_data):
+        limits = ", ".join(f"{phase}={threshold:g}" for phase, threshold in spec.thresholds.items())
+        where = " at the other stations" if causes else ""
+        advice = "" if causes else "; --threshold lowers them"
+        warn(f"no picks{where}: nothing reached {spec.name}'s thresholds ({limits}){advice}")
+    return [pick if pick.author else pick._replace(author=spec.name) for _, result in results for pick in result.picks]
 
 
 def find_tasks(files: list[Path], job: Job, pool: Workers | None = None) -> tuple[list[Task], list[Notice]]:
@@ -65,7 +75,7 @@ def _index_batch(files: tuple[Path, ...]) -> tuple[list[Entry], list[Notice]]:
 def _results(
     tasks: list[Task], job: Job, journal: Journal | None, pool: Workers | None
 ) -> Iterator[tuple[Task, TaskResult]]:
-    job_key = repr((job.picker.fingerprint(), job.selection.patterns, job.vertical))
+    job_key = repr((job.picker.fingerprint(), job.selection.patterns, job.vertical, job.selection.all_sensors))
     keys = {task: task.key(job_key) for task in tasks} if journal else {}
     finished = journal.finished() if journal else {}
     remaining = [task for task in tasks if keys.get(task) not in finished]

@@ -7,21 +7,22 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from picknet.archive.selection import Selection
 from picknet.diagnostics import Notice, captured_notices, report_skip
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.index import Entry, entries_by_station, index_file, read_entries
 from picknet.io.waveforms.sds import DAY_NS, DayFile
+from picknet.io.waveforms.selection import Selection
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.picker import Picker
 from picknet.signal.components import report_unusable, why_unusable
-from picknet.signal.segment import NS_PER_S
+from picknet.signal.segment import NS_PER_S, Segment
 
 _TASK_NS = DAY_NS // 4
 _SAMPLES_PER_READ = 3_240_000
@@ -36,6 +37,13 @@ class Job:
     picker: Picker
     selection: Selection
     vertical: str | None
+
+    def can_use(self, channel: Entry) -> bool:
+        return not why_unusable(channel.codes.channel, channel.rate_hz, self.vertical, self.picker.spec.time_scale)
+
+    def report_unusable(self, channels: Iterable[Entry | Segment]) -> None:
+        rates = ((channel.codes, channel.rate_hz) for channel in channels)
+        report_unusable(rates, self.vertical, self.picker.spec.time_scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +70,8 @@ class TaskResult(NamedTuple):
     picks: list[Pick]
     notices: list[Notice]
     has_data: bool
+    cause: str | None = None
+    """Why there are no picks, if the thresholds are not to blame, as "station: cause"."""
 
 
 def plan_tasks(entries: Iterable[Entry], day_files: Iterable[DayFile], job: Job) -> list[Task]:
@@ -84,7 +94,7 @@ def _station_tasks(station: Station, entries: list[Entry], files: list[DayFile],
     slot_entries, slot_files = defaultdict(list), defaultdict(list)
     for entry in entries:
         # A channel that is too slow to pick may claim to last for centuries; one task is enough to report it.
-        end_ns = entry.start_ns if why_unusable(entry.codes.channel, entry.rate_hz) else entry.end_ns
+        end_ns = entry.end_ns if job.can_use(entry) else entry.start_ns
         for slot in range((entry.start_ns - after_ns) // length_ns, (end_ns + before_ns) // length_ns + 1):
             slot_entries[slot].append(entry)
     for file in files:
@@ -103,10 +113,28 @@ def run_task(job: Job, task: Task) -> TaskResult:
     with captured_notices() as notices, threadpool_limits(1, "blas"):
         entries = task.find_entries(job.selection)
         inside = [entry for entry in entries if entry.start_ns < task.end_ns and entry.end_ns > task.start_ns]
-        report_unusable((entry.codes, entry.rate_hz) for entry in inside)
-        usable = [entry for entry in entries if why_unusable(entry.codes.channel, entry.rate_hz) is None]
-        results = [_pick_span(job, usable, *span) for span in _read_spans(task, usable)]
-    return TaskResult([pick for picks, _ in results for pick in picks], notices, any(live for _, live in results))
+        job.report_unusable(inside)
+        usable = [entry for entry in entries if job.can_use(entry)]
+        result = _joined([_pick_span(job, usable, *span) for span in _read_spans(task, usable)])
+    return result._replace(notices=notices)
+
+
+def pick_segments(job: Job, segments: list[Segment], start_ns: int, end_ns: int) -> TaskResult:
+    """Pick a station's samples between two times. Notices go to the current run."""
+    results = []
+    for sensor_segments in job.selection.by_sensor(segments):
+        scan = StationScan(job.picker, sensor_segments, job.vertical)
+        scan.report_if_silent()
+        picks = scan.picks(start_ns, end_ns)
+        cause = None if picks else scan.why_no_picks(start_ns, end_ns)
+        results.append(TaskResult(picks, [], scan.has_data(start_ns, end_ns), cause))
+    return _joined(results)
+
+
+def _joined(results: list[TaskResult]) -> TaskResult:
+    picks = [pick for result in results for pick in result.picks]
+    cause = None if picks else next((result.cause for result in results if result.cause), None)
+    return TaskResult(picks, [], any(result.has_data for result in results), cause)
 
 
 def _keep_freed_memory() -> None:
@@ -119,15 +147,18 @@ def _read_spans(task: Task, entries: list[Entry]) -> list[tuple[int, int]]:
     if not entries:
         return []
     rates_hz = {entry.codes: entry.rate_hz for entry in sorted(entries, key=lambda entry: entry.rate_hz)}
-    length_ns = min(round(_SAMPLES_PER_READ / sum(rates_hz.values())) * NS_PER_S, _TASK_NS)
-    return [(start, min(start + length_ns, task.end_ns)) for start in range(task.start_ns, task.end_ns, length_ns)]
+    length_ns = min(ceil(_SAMPLES_PER_READ / sum(rates_hz.values())) * NS_PER_S, _TASK_NS)
+    # With a second to spare, for picks that lie just outside the samples.
+    first_ns, last_ns = min(one.start_ns for one in entries) - NS_PER_S, max(one.end_ns for one in entries) + NS_PER_S
+    starts_ns = (
+        start for start in range(task.start_ns, task.end_ns, length_ns) if first_ns - length_ns < start < last_ns
+    )
+    return [(start, min(start + length_ns, task.end_ns)) for start in starts_ns]
 
 
-def _pick_span(job: Job, entries: list[Entry], start_ns: int, end_ns: int) -> tuple[list[Pick], bool]:
+def _pick_span(job: Job, entries: list[Entry], start_ns: int, end_ns: int) -> TaskResult:
     before_ns, after_ns = reach_ns(job.picker.spec)
-    scan = StationScan(job.picker, read_entries(entries, start_ns - before_ns, end_ns + after_ns), job.vertical)
-    scan.report_if_silent()
-    return scan.picks(start_ns, end_ns), scan.has_data(start_ns, end_ns)
+    return pick_segments(job, read_entries(entries, start_ns - before_ns, end_ns + after_ns), start_ns, end_ns)
 
 
 def _index_day_file(file: DayFile) -> list[Entry]:

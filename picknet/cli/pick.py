@@ -4,12 +4,14 @@ from typing import Annotated
 import typer
 
 from picknet.cli.picking_options import (
+    AllSensorsOption,
     EndOption,
     ModelOption,
     PathsArgument,
     SelectOption,
     StartOption,
     ThresholdOption,
+    TimeScaleOption,
     VerticalOption,
     parse_thresholds,
 )
@@ -25,6 +27,8 @@ def command(
     start: StartOption = None,
     end: EndOption = None,
     vertical: VerticalOption = None,
+    all_sensors: AllSensorsOption = False,
+    time_scale: TimeScaleOption = None,
     detections: Annotated[Path | None, typer.Option(help="Also list each earthquake at each station (.csv).")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also draw waveforms and picks (.png, .pdf or .svg).")] = None,
     workers: Annotated[int | None, typer.Option(help="Number of processes. Default: one a core.")] = None,
@@ -32,9 +36,9 @@ def command(
 ) -> None:
     """Pick P and S arrivals in waveform files. Run it again to resume after an interruption."""
     from picknet.archive.pick import run_job
-    from picknet.archive.selection import Selection
     from picknet.archive.tasks import Job
     from picknet.io.tables.pick_rows import to_table
+    from picknet.io.waveforms.selection import Selection
     from picknet.picking.models import load_picker
 
     if detections:
@@ -46,11 +50,12 @@ def command(
         from picknet.plots.picks import check_plot_path, plot_picks
 
         check_plot_path(plot)
-    picker = load_picker(model)
+    picker = load_picker(model).with_time_scale(time_scale)
     picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
-    picks = run_job(paths, Job(picker, Selection.parse(select or (), start, end), vertical), out, workers, scheduler)
+    job = Job(picker, Selection.parse(select or (), start, end, all_sensors), vertical)
+    picks = run_job(paths, job, out, workers, scheduler)
     stderr.print(f"{len(picks)} picks written to {out}")
     if detections:
-        write_table(find_detections(to_table(picks)), detections)
+        write_table(find_detections(to_table(picks), time_scale=picker.spec.time_scale), detections)
     if plot:
         plot_picks(paths, to_table(picks), plot, picker, select=select or (), vertical=vertical)

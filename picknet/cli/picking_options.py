@@ -6,7 +6,10 @@ import typer
 
 from picknet.errors import UsageError
 
-PathsArgument = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or SDS archives.")]
+PathsArgument = Annotated[
+    list[str],
+    typer.Argument(metavar="PATH...", help="Files, folders, globs, SDS archives, or a data centre's address."),
+]
 ModelOption = Annotated[
     str | None,
     typer.Option("--model", help="A shipped name, a run folder, an ONNX file or stalta. Default: the best shipped."),
@@ -22,7 +25,20 @@ SelectOption = Annotated[
 StartOption = Annotated[str | None, typer.Option("--start", help="Only picks from this UTC time on.")]
 EndOption = Annotated[str | None, typer.Option("--end", help="Only picks before this UTC time.")]
 VerticalOption = Annotated[
-    str | None, typer.Option("--vertical", metavar="1|2|3", help="Which of channels named 1, 2 and 3 is the vertical.")
+    str | None,
+    typer.Option("--vertical", metavar="NAME", help="The vertical where there is no Z: 1, say, or a name such as HDH."),
+]
+TimeScaleOption = Annotated[
+    float | None,
+    typer.Option(
+        "--time-scale",
+        metavar="N",
+        help="Show the model the data N times slower (10 for icequakes at 1,000 Hz), or faster if N is under 1. "
+        "Times stay true. Default: the model's own, usually 1.",
+    ),
+]
+AllSensorsOption = Annotated[
+    bool, typer.Option("--all-sensors", help="Pick every sensor of a station, such as each level of a borehole string.")
 ]
 
 

@@ -3,7 +3,15 @@ from typing import Annotated
 
 import typer
 
-from picknet.cli.picking_options import ModelOption, SelectOption, ThresholdOption, VerticalOption, parse_thresholds
+from picknet.cli.picking_options import (
+    AllSensorsOption,
+    ModelOption,
+    SelectOption,
+    ThresholdOption,
+    TimeScaleOption,
+    VerticalOption,
+    parse_thresholds,
+)
 
 
 def command(
@@ -12,6 +20,8 @@ def command(
     select: SelectOption = None,
     threshold: ThresholdOption = None,
     vertical: VerticalOption = None,
+    all_sensors: AllSensorsOption = False,
+    time_scale: TimeScaleOption = None,
     state: Annotated[
         Path | None, typer.Option(help="Keep the state here, and carry on from it when restarted.")
     ] = None,
@@ -28,5 +38,13 @@ def command(
 
     picker = load_picker(model)
     picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
-    live = StreamPicker(picker, select=select or (), vertical=vertical, wait_s=wait_s, provisional=provisional)
+    live = StreamPicker(
+        picker,
+        select=select or (),
+        vertical=vertical,
+        wait_s=wait_s,
+        provisional=provisional,
+        time_scale=time_scale,
+        all_sensors=all_sensors,
+    )
     stream(source, live, state=state, out=out)

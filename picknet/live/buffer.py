@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from picknet.signal import spans
+from picknet.signal.gaps import LONGEST_SCALED_BRIDGE_S
 from picknet.signal.segment import NS_PER_S, Codes, Segment
 from picknet.signal.spans import Span
 
@@ -20,7 +21,7 @@ from picknet.signal.spans import Span
 _INTRODUCTION_NS = 20 * NS_PER_S
 _SMALL_PACKET_NS = NS_PER_S
 # Gaps this short may be bridged, and then a pick can lie in one.
-_BRIDGED_NS = NS_PER_S // 5
+_BRIDGED_NS = round(LONGEST_SCALED_BRIDGE_S * NS_PER_S)
 _MOST_DONE_SPANS = 200
 
 

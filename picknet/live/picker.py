@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from picknet.archive.selection import Selection
 from picknet.diagnostics import Collector, reporting, warn
 from picknet.errors import UsageError
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.miniseed import decode_record, find_records
+from picknet.io.waveforms.selection import Selection
 from picknet.live.buffer import Margins, StationBuffer
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
@@ -35,7 +35,10 @@ _SAME_ARRIVAL_NS = NS_PER_S
 class _Station:
     buffer: StationBuffer
     heard_at: float = field(default_factory=time.monotonic)
-    unusable: set[tuple[Codes, float]] = field(default_factory=set)
+    channels: set[tuple[Codes, float]] = field(default_factory=set)
+    """All that have been heard, with their rates."""
+    reported_channels: int = 0
+    has_picks: bool = False
     fresh: list[Span] = field(default_factory=list)
     """Times not yet searched for provisional picks."""
     announced: deque[tuple[str, int]] = field(default_factory=lambda: deque(maxlen=64))
@@ -45,7 +48,7 @@ class StreamPicker:
     """Feed it packets of any size, from any stations, in roughly the order of time; it returns picks once final.
 
     Missing data is waited for until `wait_s` more has arrived from the station. With `provisional`, it also returns
-    early picks, marked as such.
+    early picks, marked as such. The other arguments are those of `pick`.
     """
 
     def __init__(
@@ -56,11 +59,14 @@ class StreamPicker:
         vertical: str | None = None,
         wait_s: float = DEFAULT_WAIT_S,
         provisional: bool = False,
+        time_scale: float | None = None,
+        all_sensors: bool = False,
     ) -> None:
         check_vertical(vertical)
         if not 0 <= wait_s <= LONGEST_WAIT_S:
             raise UsageError(f"the wait for late data must be from 0 to {LONGEST_WAIT_S:g} s, not {wait_s:g}")
-        self.picker, self.selection = load_picker(model), Selection.parse(select)
+        self.picker = load_picker(model).with_time_scale(time_scale)
+        self.selection = Selection.parse(select, all_sensors=all_sensors)
         self._vertical, self._provisional = vertical, provisional
         self.margins = Margins(*reach_ns(self.picker.spec), round(wait_s * NS_PER_S))
         self._stations: dict[tuple[str, str], _Station] = {}
@@ -88,10 +94,15 @@ class StreamPicker:
         with reporting(self._collector):
             for name in self._stations if stations is None else stations:
                 station = self._stations[name]
-                if not station.buffer.channels:
-                    report_unusable(station.unusable)
-                picks += self._finish(station.buffer, station.buffer.unfinished())
+                picks += self._finish(station, station.buffer.unfinished())
+                if stations is None and not station.has_picks:
+                    self._say_why_no_picks(station)
         return sorted(picks)
+
+    def received_until(self) -> dict[Codes, int]:
+        """When the latest packet of each channel ends, in nanoseconds from 1970."""
+        held = (segment for station in self._stations.values() for segment in station.buffer.segments())
+        return {segment.codes: segment.end_ns for segment in held}
 
     def stalled(self, silent_s: float) -> list[tuple[str, str]]:
         """The stations with picks outstanding from which the next packet is this long overdue."""
@@ -109,6 +120,7 @@ class StreamPicker:
     def restore(self, state: Iterable[tuple[list[str], Mapping[str, Any], list[Any]]]) -> None:
         for (network, code), buffer, announced in state:
             station = self._stations[network, code] = _Station(StationBuffer.from_json(buffer, self.margins))
+            station.has_picks = bool(station.buffer.done)
             station.announced.extend((str(phase), int(time_ns)) for phase, time_ns in announced)
 
     def use_margins(self, margins: Margins) -> None:
@@ -123,29 +135,43 @@ class StreamPicker:
         for segment in segments:
             self._receive(station, segment)
         ready = station.buffer.ready()
-        picks = self._finish(station.buffer, ready) if _length_ns(ready) >= _SMALLEST_STEP_NS else []
+        picks = self._finish(station, ready) if _length_ns(ready) >= _SMALLEST_STEP_NS else []
         return picks + list(self._provisional_picks(station))
 
     def _receive(self, station: _Station, segment: Segment) -> None:
-        if why_unusable(segment.codes.channel, segment.rate_hz):
-            station.unusable.add((segment.codes, round(segment.rate_hz, 2)))
-        elif not station.buffer.add(segment):
+        station.channels.add((segment.codes, float(f"{segment.rate_hz:.3g}")))
+        if why_unusable(segment.codes.channel, segment.rate_hz, self._vertical, self.picker.spec.time_scale):
+            return
+        if not station.buffer.add(segment):
             warn(f"{segment.codes}: ignoring data for times already picked (repeated, late, or the clock jumped back)")
         elif self._provisional:
             station.fresh = spans.union([*station.fresh, (segment.start_ns, segment.end_ns)], _SMALLEST_STEP_NS)
 
-    def _finish(self, buffer: StationBuffer, finished: list[Span]) -> list[Pick]:
-        picks = [pick for span in finished for pick in self._scan(buffer, span)]
-        buffer.finish(finished)
+    def _report_channels(self, station: _Station) -> None:
+        if len(station.channels) > station.reported_channels:
+            station.reported_channels = len(station.channels)
+            report_unusable(station.channels, self._vertical, self.picker.spec.time_scale)
+
+    def _say_why_no_picks(self, station: _Station) -> None:
+        for segments in self.selection.by_sensor(station.buffer.segments()):
+            if cause := StationScan(self.picker, segments, self._vertical).why_no_picks():
+                warn(cause)
+
+    def _finish(self, station: _Station, finished: list[Span]) -> list[Pick]:
+        self._report_channels(station)
+        picks = [pick for span in finished for pick in self._scan(station.buffer, span)]
+        station.has_picks |= bool(picks)
+        station.buffer.finish(finished)
         return picks
 
     def _scan(self, buffer: StationBuffer, span: Span) -> list[Pick]:
-        segments = segments_between(
-            buffer.segments(), span[0] - self.margins.before_ns, span[1] + self.margins.after_ns
-        )
-        scan = StationScan(self.picker, segments, self._vertical)
-        scan.report_if_silent()
-        return scan.picks(*span)
+        held = segments_between(buffer.segments(), span[0] - self.margins.before_ns, span[1] + self.margins.after_ns)
+        picks = []
+        for segments in self.selection.by_sensor(held):
+            scan = StationScan(self.picker, segments, self._vertical)
+            scan.report_if_silent()
+            picks += scan.picks(*span)
+        return picks
 
     def _provisional_picks(self, station: _Station) -> Iterator[Pick]:
         if _length_ns(station.fresh) < _SMALLEST_STEP_NS:

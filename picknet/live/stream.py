@@ -42,7 +42,9 @@ def stream(
     saved = StateFile(Path(state), picker, send) if state else None
     server = None
     if isinstance(source, str) and source != "-":
-        server = SeedLinkSource(source, picker.selection.patterns, saved.positions if saved else {})
+        server = SeedLinkSource(
+            source, picker.selection.patterns, saved.positions if saved else {}, picker.received_until()
+        )
     for step in _steps(server.packets() if server else _read(source), picker, server):
         if saved:
             saved.run(step)

@@ -10,25 +10,30 @@ from picknet.diagnostics import reporting
 from picknet.errors import UsageError
 from picknet.io.tables.picks import read_picks
 from picknet.io.text.phases import phase_family
+from picknet.picking.spec import check_time_scale
 from picknet.signal import spans
 from picknet.signal.segment import NS_PER_S
 
 SHORTEST_S_MINUS_P_S = 0.2
 LONGEST_S_MINUS_P_S = 45.0
 # Picks err, so a pair at either limit may be measured a little outside it.
-_S_MINUS_P_NS = (round(0.75 * SHORTEST_S_MINUS_P_S * NS_PER_S), round((LONGEST_S_MINUS_P_S + 1) * NS_PER_S))
+_S_MINUS_P_S = (0.75 * SHORTEST_S_MINUS_P_S, LONGEST_S_MINUS_P_S + 1)
 _NO_PICK = -1
 
 
 @reporting()
-def find_detections(picks: pd.DataFrame) -> pd.DataFrame:
+def find_detections(picks: pd.DataFrame, *, time_scale: float = 1.0) -> pd.DataFrame:
     """One row for each earthquake at each station: a P with its S, or either alone where the other was not picked.
 
-    `probability` is the mean of the two picks' probabilities, a missing pick counting as 0.
+    `probability` is the mean of the two picks' probabilities, a missing pick counting as 0. An S follows its P by 0.2
+    to 45 s, divided by the `time_scale` at which they were picked. Each sensor of a string has its own rows.
     """
+    check_time_scale(time_scale)
+    limits_ns = [round(limit_s * NS_PER_S / time_scale) for limit_s in _S_MINUS_P_S]
     picks = read_picks(picks).sort_values("time", kind="stable", ignore_index=True)
     picks["probability"] = picks["probability"].fillna(1.0)
-    pairs = [pair for _, station in picks.groupby(["network", "station"]) for pair in _station_pairs(station)]
+    stations = (station for _, station in picks.groupby(["network", "station"]))
+    pairs = [pair for station in stations for own in _by_sensor(station) for pair in _station_pairs(own, limits_ns)]
     pairs.sort(key=lambda pair: min(row for row in pair if row != _NO_PICK))
     p, s = (picks.reindex([pair[side] for pair in pairs]).reset_index(drop=True) for side in (0, 1))
     return pd.DataFrame(
@@ -51,12 +56,19 @@ def check_detections_path(path: Path, picks_path: Path) -> None:
         raise UsageError(f"{path}: the detections would replace the picks")
 
 
-def _station_pairs(picks: pd.DataFrame) -> list[tuple[int, int]]:
+def _by_sensor(picks: pd.DataFrame) -> list[pd.DataFrame]:
+    """A station's picks, split by location only if several have both phases: analysts may pick S on another sensor."""
+    sensors = [sensor for _, sensor in picks.groupby("location", dropna=False)]
+    complete = sum({"P", "S"} <= set(sensor["phase"].map(phase_family)) for sensor in sensors)
+    return sensors if complete > 1 else [picks]
+
+
+def _station_pairs(picks: pd.DataFrame, limits_ns: list[int]) -> list[tuple[int, int]]:
     """The index labels of each detection's P and S."""
     times_ns = picks["time"].astype("int64").to_numpy()
     families = picks["phase"].map(phase_family).to_numpy()
     pairs, taken = [], set()
-    for _, p, s in sorted(_candidates(times_ns, families, picks["probability"].to_numpy()), reverse=True):
+    for _, p, s in sorted(_candidates(times_ns, families, picks["probability"].to_numpy(), limits_ns), reverse=True):
         if p not in taken and s not in taken:
             pairs.append((p, s))
             taken |= {p, s}
@@ -70,12 +82,12 @@ def _station_pairs(picks: pd.DataFrame) -> list[tuple[int, int]]:
 
 
 def _candidates(
-    times_ns: np.ndarray, families: np.ndarray, probabilities: np.ndarray
+    times_ns: np.ndarray, families: np.ndarray, probabilities: np.ndarray, limits_ns: list[int]
 ) -> Iterator[tuple[float, int, int]]:
     """Each possible pair, scored by the chance that both picks are real and those between them are not."""
     for p in np.flatnonzero(families == "P").tolist():
         score = probabilities[p]
-        for later in range(p + 1, np.searchsorted(times_ns, times_ns[p] + _S_MINUS_P_NS[1], side="right")):
-            if families[later] == "S" and times_ns[later] - times_ns[p] >= _S_MINUS_P_NS[0]:
+        for later in range(p + 1, np.searchsorted(times_ns, times_ns[p] + limits_ns[1], side="right")):
+            if families[later] == "S" and times_ns[later] - times_ns[p] >= limits_ns[0]:
                 yield score * probabilities[later], p, later
             score *= 1 - 0.95 * probabilities[later]

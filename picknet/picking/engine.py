@@ -16,7 +16,8 @@ from picknet.diagnostics import report_skip, warn
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.files import join_adjacent
 from picknet.picking.grid import Grid, GriddedInstrument, GriddedRun, run_at
-from picknet.picking.peaks import find_peaks
+from picknet.picking.peaks import find_peaks, one_phase_per_onset
+from picknet.picking.silence import why_no_picks
 from picknet.picking.spec import PickerSpec
 from picknet.signal import spans
 from picknet.signal.components import check_vertical, find_instruments, group_by_station, report_unusable
@@ -39,7 +40,7 @@ class CurveModel(Protocol):
 def reach_ns(spec: PickerSpec) -> tuple[int, int]:
     """How far before and after a pick a recorded sample can bear on it."""
     # Telling fill from data takes FLAT_S; the half second is for resampling and the guard around edges.
-    shared_s = _peak_reach(spec) * spec.output_step_samples / spec.rate_hz + FLAT_S + 0.5
+    shared_s = _decoding_reach(spec) * spec.output_step_samples / spec.rate_hz + (FLAT_S + 0.5) / spec.time_scale
     before_s = spec.context_before_s + settling_time_s(spec.highpass_hz) + shared_s
     return round(before_s * NS_PER_S), round((spec.context_after_s + shared_s) * NS_PER_S)
 
@@ -48,12 +49,19 @@ def _peak_reach(spec: PickerSpec) -> int:
     return max(round(spec.separation_s * spec.rate_hz / spec.output_step_samples), 1)
 
 
+def _decoding_reach(spec: PickerSpec) -> int:
+    """In steps of the curves. A peak must beat those of other phases nearby, and they their own neighbours."""
+    rivals = spec.phase_separation_s * spec.rate_hz / spec.output_step_samples
+    return _peak_reach(spec) + (ceil(rivals) + 1 if rivals and len(spec.phases) > 1 else 0)
+
+
 def scan_stations(picker: CurveModel, segments: Iterable[Segment], vertical: str | None) -> list["StationScan"]:
     """A scan for each station. Those with nothing to pick are reported."""
     check_vertical(vertical)
     scans = []
     for station_segments in group_by_station(segments).values():
-        report_unusable((segment.codes, segment.rate_hz) for segment in station_segments)
+        channels = ((segment.codes, segment.rate_hz) for segment in station_segments)
+        report_unusable(channels, vertical, picker.spec.time_scale)
         scans.append(StationScan(picker, station_segments, vertical))
         scans[-1].report_if_silent()
     return scans
@@ -65,9 +73,8 @@ class StationScan:
     def __init__(self, picker: CurveModel, segments: Iterable[Segment], vertical: str | None = None) -> None:
         self._picker, self._spec = picker, picker.spec
         self._grid = Grid(self._spec.rate_hz)
-        self._instruments = [
-            GriddedInstrument(instrument, self._spec, self._grid) for instrument in find_instruments(segments, vertical)
-        ]
+        found = find_instruments(segments, vertical, self._spec.time_scale)
+        self._instruments = [GriddedInstrument(instrument, self._spec, self._grid) for instrument in found]
         self._edges = np.unique(np.concatenate([np.zeros(0, np.int64), *(each.edges for each in self._instruments)]))
 
     def picks(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Pick]:
@@ -102,13 +109,27 @@ class StationScan:
     def has_data(self, start_ns: int, end_ns: int) -> bool:
         return bool(self._turns(start_ns, end_ns))
 
+    def why_no_picks(self, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> str | None:
+        """A cause, other than the thresholds, for which the data between two times would give no picks."""
+        used = self._turns(start_ns, end_ns)
+        components = (next(filter(None, instrument.components)) for instrument in used)
+        recordings = [run.run.segment for runs in components for run in runs]
+        cause = why_no_picks(recordings, self._spec) if used else None
+        return cause and f"{'.'.join(next(iter(used)).instrument.name[:2])}: {cause}"
+
     def report_if_silent(self) -> None:
-        """Say why a station has nothing to pick."""
-        if self._instruments and not len(self._edges):
+        """Say why a station has nothing to pick, or else which of its channels are dead."""
+        if len(self._edges):
+            for instrument in self._instruments:
+                for segments, runs in zip(instrument.instrument.components, instrument.components, strict=False):
+                    if segments and not runs:
+                        warn(f"{segments[0].codes}: left out where its samples are constant or missing")
+        elif self._instruments:
             recorded = any(instrument.instrument.components[0] for instrument in self._instruments)
             lacks_vertical = self._spec.components == "Z" and not recorded
             cause = f"{self._spec.name} needs a vertical" if lacks_vertical else "its samples are constant or missing"
-            report_skip(".".join(self._instruments[0].instrument.name[:2]), cause)
+            name = self._instruments[0].instrument.name
+            report_skip(".".join(name[:3] if name.location else name[:2]), cause)
 
     def _chunks(self, start_ns: int, end_ns: int) -> Iterator[tuple[GriddedInstrument, int, int]]:
         """Spans of the grid, each with the instrument to use there. A span begins at a point that has data."""
@@ -147,12 +168,13 @@ class StationScan:
             if other is not used and any(other.has_data(*turn) for turn in turns)
         ]
         if others:
-            warn(f"{used.instrument.name} is used rather than {', '.join(others)}; --select chooses another")
+            advice = "--select chooses another, and --all-sensors picks each sensor"
+            warn(f"{used.instrument.name} is used rather than {', '.join(others)}; {advice}")
 
     def _curves(self, instrument: GriddedInstrument, first: int, stop: int) -> tuple[int, dict[str, np.ndarray]]:
         """Curves that are exact as far as peaks between two grid points look, and the point where they begin."""
         spec = self._spec
-        margin = (_peak_reach(spec) + 1) * spec.output_step_samples
+        margin = (_decoding_reach(spec) + 1) * spec.output_step_samples
         origin = first - margin - ceil(spec.context_before_s * spec.rate_hz)
         end = stop + margin + ceil(spec.context_after_s * spec.rate_hz)
         origin -= origin % spec.stride_samples
@@ -161,16 +183,25 @@ class StationScan:
 
     def _chunk_picks(self, instrument: GriddedInstrument, first: int, stop: int) -> Iterator[Pick]:
         origin, curves = self._curves(instrument, first, stop)
-        step = self._spec.output_step_samples
-        for row, phase in enumerate(self._spec.phases):
-            probabilities, threshold = curves["probability"][row], self._spec.thresholds[phase]
-            timing = curves.get("timing", curves["probability"])[row]
-            peaks, summits = find_peaks(timing, probabilities >= threshold - 10**-_DECIMALS, _peak_reach(self._spec))
-            uncertainties_s = curves["uncertainty_s"][row, peaks] if "uncertainty_s" in curves else peaks * nan
-            values = np.stack([probabilities[peaks], uncertainties_s], dtype=np.float64).round(_DECIMALS)
-            indices = origin + peaks * step
-            kept = (first <= indices) & (indices < stop) & (values[0] >= threshold) & ~instrument.near_edge(indices)
-            yield from self._credited(instrument, phase, indices[kept], summits[kept] * step, values[:, kept])
+        spec, step = self._spec, self._spec.output_step_samples
+        for row, (phase, (peaks, summits)) in enumerate(zip(spec.phases, self._peaks(curves), strict=True)):
+            errors_s = curves["uncertainty_s"][row, peaks] if "uncertainty_s" in curves else peaks * nan
+            values = np.stack([curves["probability"][row, peaks], errors_s / spec.time_scale], dtype=np.float64)
+            values, indices = values.round(_DECIMALS), origin + peaks * step
+            kept = (first <= indices) & (indices < stop) & (values[0] >= spec.thresholds[phase])
+            if kept.any():
+                kept &= ~instrument.near_edge(indices)
+                yield from self._credited(instrument, phase, indices[kept], summits[kept] * step, values[:, kept])
+
+    def _peaks(self, curves: dict[str, np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each phase's peaks and their summits, as `find_peaks` gives them, including all that reach its threshold."""
+        spec, probabilities = self._spec, curves["probability"]
+        # A rival counts even below its own threshold, so that filtering the picks is the same as raising a threshold.
+        eligible = probabilities >= min(spec.thresholds[phase] for phase in spec.phases) - 10**-_DECIMALS
+        timing = curves.get("timing", probabilities)
+        peaks = [find_peaks(*rows, _peak_reach(spec)) for rows in zip(timing, eligible, strict=True)]
+        within = spec.phase_separation_s * spec.rate_hz / spec.output_step_samples
+        return one_phase_per_onset(peaks, probabilities, within) if within else peaks
 
     def _credited(
         self, instrument: GriddedInstrument, phase: str, indices: np.ndarray, fractions: np.ndarray, values: np.ndarray

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from picknet.picking.spec import ScanLayout
+from picknet.picking.spec import PickerSpec
 from picknet.signal.components import Instrument
 from picknet.signal.conditioning import condition_run
 from picknet.signal.filtering import settling_time_s
@@ -78,11 +78,12 @@ class GriddedRun:
 
 
 class GriddedInstrument:
-    def __init__(self, instrument: Instrument, layout: ScanLayout, grid: Grid) -> None:
-        self.instrument, self._layout = instrument, layout
+    def __init__(self, instrument: Instrument, spec: PickerSpec, grid: Grid) -> None:
+        self.instrument, self._spec = instrument, spec
+        wanted = instrument.components[: len(spec.components)]
         self.components = [
-            [gridded for run in live_runs(segments) if (gridded := GriddedRun(run, grid)).stop > gridded.first]
-            for segments in instrument.components[: len(layout.components)]
+            [gridded for run in runs if (gridded := GriddedRun(run, grid)).stop > gridded.first]
+            for runs in (live_runs(segments, spec.time_scale, mend=spec.mends_input) for segments in wanted)
         ]
         edges = [edge for runs in self.components for run in runs for edge in (run.first, run.stop)]
         self.edges = np.unique(np.array(edges, dtype=np.int64))
@@ -96,8 +97,9 @@ class GriddedInstrument:
         return any(_overlapping(runs, first, stop) for runs in self.components)
 
     def near_edge(self, indices: np.ndarray) -> np.ndarray:
-        earliest = indices - NO_PICKS_AFTER_EDGE_S * self._layout.rate_hz
-        latest = indices + NO_PICKS_BEFORE_EDGE_S * self._layout.rate_hz
+        model_rate_hz = self._spec.rate_hz / self._spec.time_scale
+        earliest = indices - NO_PICKS_AFTER_EDGE_S * model_rate_hz
+        latest = indices + NO_PICKS_BEFORE_EDGE_S * model_rate_hz
         return self.edges.searchsorted(earliest, side="right") < self.edges.searchsorted(latest)
 
     def waveform(self, first: int, stop: int) -> np.ndarray:
@@ -107,7 +109,7 @@ class GriddedInstrument:
         for row, runs in zip(waveform, self.components, strict=True):
             for run in _overlapping(runs, first, stop):
                 begin, end = max(run.first, first), min(run.stop, stop)
-                values = run.condition(begin, end, self._layout.highpass_hz)
+                values = run.condition(begin, end, self._spec.highpass_hz)
                 row[begin - first :][: len(values)] = values
                 empty[begin - first : end - first] = False
         if empty.any():

@@ -97,7 +97,7 @@ def _parse_spec(metadata: dict[str, str], path: Path) -> PickerSpec:
             "that this picknet reads; upgrade picknet"
         )
     spec = PickerSpec.parse(values, path)
-    _check_limits(spec, path)
+    _check_limits(spec.at_time_scale(1), path)
     return spec
 
 
@@ -115,5 +115,5 @@ def _check_limits(spec: PickerSpec, path: Path) -> None:
 
 
 def _trial_length(spec: PickerSpec) -> int:
-    seconds = spec.context_before_s + spec.context_after_s + 2 * spec.separation_s
+    seconds = spec.context_before_s + spec.context_after_s + 2 * (spec.separation_s + spec.phase_separation_s)
     return (int(min(seconds * spec.rate_hz, 2**40)) // spec.stride_samples + 3) * spec.stride_samples

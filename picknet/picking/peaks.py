@@ -18,6 +18,26 @@ def find_peaks(curve: np.ndarray, eligible: np.ndarray, reach: int) -> tuple[np.
     return indices[highest], _summits(windows[highest].astype(np.float64), reach)
 
 
+def one_phase_per_onset(
+    peaks: list[tuple[np.ndarray, np.ndarray]], probabilities: np.ndarray, within: float
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each phase's peaks, less those that have a more probable peak of another phase nearer than `within` steps.
+
+    Of two that are equally probable, the phase that is listed first is kept.
+    """
+    places = np.concatenate([indices + summits for indices, summits in peaks])
+    heights = np.concatenate([row[indices] for row, (indices, _) in zip(probabilities, peaks, strict=True)])
+    phases = np.repeat(np.arange(len(peaks)), [len(indices) for indices, _ in peaks])
+    order, kept = places.argsort(), np.ones(len(places), dtype=bool)
+    for lag in range(1, len(order)):
+        near = places[order[lag:]] - places[order[:-lag]] < within
+        if not near.any():
+            break
+        one, other = np.sort([order[:-lag][near], order[lag:][near]], axis=0)
+        kept[np.where(heights[one] >= heights[other], other, one)[phases[one] != phases[other]]] = False
+    return [(indices[kept[phases == i]], summits[kept[phases == i]]) for i, (indices, summits) in enumerate(peaks)]
+
+
 def _summits(windows: np.ndarray, middle: int) -> np.ndarray:
     # Networks learn bell-shaped labels, which are parabolas in the logarithm.
     triples = windows[:, middle - 1 : middle + 2]

@@ -48,6 +48,16 @@ class Picker(ABC):
         changed.spec = self.spec.model_copy(update={"thresholds": {**self.spec.thresholds, **thresholds}})
         return changed
 
+    def with_time_scale(self, time_scale: float | None) -> Self:
+        """A copy that shows the model the data `time_scale` times slower, and gives its picks in true time.
+
+        At 10, signals of 10 to 450 Hz look like those of 1 to 45 Hz. Under 1 the data is sped up. The scale replaces
+        the picker's own, and None keeps that.
+        """
+        changed = copy.copy(self)
+        changed.spec = self.spec if time_scale is None else self.spec.at_time_scale(time_scale)
+        return changed
+
     @reporting()
     def pick(self, stream: "Stream", *, vertical: str | None = None) -> "pd.DataFrame":
         """The picks table for every station in the stream, in order of time."""

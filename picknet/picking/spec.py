@@ -1,13 +1,24 @@
 """What a picker says about itself. An exported ONNX file holds this as JSON in its metadata."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from picknet.errors import UsageError
 from picknet.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = "picknet"
+LOWEST_TIME_SCALE, HIGHEST_TIME_SCALE = 0.01, 1000.0
+# Version 1 had none of these fields. With these values its pickers give the picks that they always gave.
+_IMPLIED_IN_VERSION_1 = {"time_scale": 1.0, "mends_input": False, "phase_separation_s": 0.0}
+
+
+def check_time_scale(time_scale: float) -> None:
+    if not LOWEST_TIME_SCALE <= time_scale <= HIGHEST_TIME_SCALE:
+        raise UsageError(
+            f"--time-scale must be from {LOWEST_TIME_SCALE:g} to {HIGHEST_TIME_SCALE:g}, not {time_scale:g}"
+        )
 
 
 class ScanLayout(Settings):
@@ -34,6 +45,8 @@ class TrainingData(Settings):
 
 
 class PickerSpec(ScanLayout):
+    """Its rates and times are those of the recorded data, whatever the time scale."""
+
     format_version: int = FORMAT_VERSION
     name: str
     kind: str
@@ -43,3 +56,35 @@ class PickerSpec(ScanLayout):
     """A pick is the highest point of its phase's curve within this distance."""
     parameters: int = Field(default=0, ge=0)
     trained_on: TrainingData = TrainingData()
+    time_scale: float = Field(default=1.0, ge=LOWEST_TIME_SCALE, le=HIGHEST_TIME_SCALE)
+    """The model sees the data this many times slower, so its `uncertainty_s` curve is divided by this."""
+    mends_input: bool = True
+    """Whether spikes are mended, and gaps that were filled with a straight line are cut out, before filtering."""
+    phase_separation_s: float = Field(default=0.15, ge=0)
+    """Peaks of different phases that are closer than this are one onset, and only the most probable is picked."""
+
+    def at_time_scale(self, time_scale: float) -> Self:
+        """The same model, shown the data `time_scale` times slower than it was recorded."""
+        check_time_scale(time_scale)
+        if time_scale == self.time_scale:
+            return self
+        factor = time_scale / self.time_scale
+        factors = dict.fromkeys(("rate_hz", "highpass_hz"), factor)
+        factors |= dict.fromkeys(
+            ("context_before_s", "context_after_s", "separation_s", "phase_separation_s"), 1 / factor
+        )
+        # Rounded, so that 100 Hz at a scale of 1.1 is exactly 110 Hz.
+        scaled = {name: float(f"{getattr(self, name) * by:.12g}") for name, by in factors.items()}
+        return self.model_copy(update=scaled | {"time_scale": float(time_scale), "format_version": FORMAT_VERSION})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_version_1(cls, values: Any) -> Any:
+        is_version_1 = isinstance(values, dict) and values.get("format_version") == 1
+        return _IMPLIED_IN_VERSION_1 | values if is_version_1 else values
+
+    @model_serializer(mode="wrap")
+    def _write_version_1(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A version-1 picker keeps its description, and so its fingerprint."""
+        implied = _IMPLIED_IN_VERSION_1.items() if self.format_version == 1 else ()
+        return {name: value for name, value in serialize(self).items() if (name, value) not in [*implied]}

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure, SubFigure
 
 from picknet.archive.pick import Waveforms, segments_in_memory
 from picknet.archive.run import find_tasks
-from picknet.archive.selection import Selection
 from picknet.archive.tasks import Job, Station, Task
 from picknet.diagnostics import captured_notices, reporting, warn
 from picknet.errors import PicknetError, UsageError
@@ -19,6 +18,7 @@ from picknet.io.tables.picks import read_picks
 from picknet.io.text.phases import phase_family
 from picknet.io.waveforms.files import find_waveform_files
 from picknet.io.waveforms.index import read_entries
+from picknet.io.waveforms.selection import Selection
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
 from picknet.signal.components import group_by_station

@@ -47,7 +47,7 @@ def assemble(stream: "Stream", *, vertical: str | None = None) -> list[StationRe
 
 
 def _live(instrument: Instrument) -> Instrument:
-    z, n, e = ([run.segment for run in live_runs(segments)] for segments in instrument.components)
+    z, n, e = ([run.segment for run in live_runs(segments, mend=True)] for segments in instrument.components)
     return Instrument((z, n, e), instrument.name)
 
 

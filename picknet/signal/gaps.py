@@ -7,15 +7,18 @@ from math import ceil
 import numpy as np
 
 from picknet.diagnostics import warn
+from picknet.signal import spans
 from picknet.signal.conditioning import true_runs
+from picknet.signal.fill import FEWEST_ZEROS, held_fill, straight_fill
 from picknet.signal.segment import NS_PER_S, Segment, format_time
+from picknet.signal.spikes import mend_spikes
 
 LONGEST_BRIDGE_S = 0.05
 """A gap up to this long is bridged by a straight line."""
 FLAT_S = 2.0
 """A value held for this long is fill or a dead sensor, not ground motion."""
-_FEWEST_ZEROS = 8
-_NEIGHBOURS = 10
+LONGEST_SCALED_BRIDGE_S = 0.2
+"""No longer gap is bridged, however much the data is sped up."""
 _SAME_RATE = 1e-6
 
 
@@ -32,11 +35,22 @@ class Run:
         return self.tear_shifts_ns[np.maximum(self.tear_times_ns.searchsorted(times_ns, side="right") - 1, 0)]
 
 
-def live_runs(segments: Iterable[Segment]) -> list[Run]:
-    """Join one channel's segments, and cut out NaN and fill. Of two that overlap, the earlier is kept."""
+def live_runs(segments: Iterable[Segment], time_scale: float = 1.0, *, mend: bool = False) -> list[Run]:
+    """Join one channel's segments, and cut out NaN and fill. Of two that overlap, the earlier is kept.
+
+    With `mend`, straight lines count as fill and spikes are mended. The lengths above are divided by `time_scale`.
+    """
     finite = [part for segment in segments for part in _finite_parts(segment)]
     finite.sort(key=lambda segment: (segment.start_ns, -segment.rate_hz, -len(segment.samples)))
-    return [replace(run, segment=part) for run in _join(finite) for part in _without_fill(run.segment)]
+    return [
+        replace(run, segment=_without_spikes(part) if mend else part)
+        for run in _join(finite, time_scale)
+        for part in _without_fill(run.segment, time_scale, mend)
+    ]
+
+
+def _longest_bridge(segment: Segment, time_scale: float) -> int:
+    return round(min(LONGEST_BRIDGE_S / time_scale, LONGEST_SCALED_BRIDGE_S) * segment.rate_hz)
 
 
 def _finite_parts(segment: Segment) -> list[Segment]:
@@ -55,7 +69,9 @@ class _Joiner:
 
     def append(self, segment: Segment, missing: int = 0) -> None:
         if missing:
-            self.arrays.append(np.linspace(float(self.arrays[-1][-1]), float(segment.samples[0]), missing + 2)[1:-1])
+            line = np.linspace(float(self.arrays[-1][-1]), float(segment.samples[0]), missing + 2)[1:-1]
+            # The samples' type says how finely they were rounded, so single precision must stay single.
+            self.arrays.append(line.astype(np.float32) if segment.samples.dtype == np.float32 else line)
         due_ns = self.first.time_ns(self.count + missing)
         self.tear_times_ns.append(due_ns)
         self.tear_shifts_ns.append(segment.start_ns - due_ns)
@@ -87,11 +103,11 @@ class _Joiner:
         return Run(replace(self.first, samples=samples), np.array(self.tear_times_ns), np.array(self.tear_shifts_ns))
 
 
-def _join(segments: list[Segment]) -> list[Run]:
+def _join(segments: list[Segment], time_scale: float) -> list[Run]:
     joiners: list[_Joiner] = []
     conflicts = []
     for segment in segments:
-        longest_bridge = round(LONGEST_BRIDGE_S * segment.rate_hz)
+        longest_bridge = _longest_bridge(segment, time_scale)
         missing = joiners[-1].samples_missing_before(segment) if joiners else longest_bridge + 1
         if missing < 0:
             repeated = joiners[-1].repeats(segment, -missing)
@@ -114,9 +130,15 @@ def _join(segments: list[Segment]) -> list[Run]:
     return [joiner.finish() for joiner in joiners]
 
 
-def _without_fill(segment: Segment) -> Iterator[Segment]:
+def _without_fill(segment: Segment, time_scale: float, mend: bool) -> Iterator[Segment]:
     samples, start = segment.samples, 0
-    for fill_start, fill_stop in _fill(samples, max(ceil(FLAT_S * segment.rate_hz), _FEWEST_ZEROS)):
+    flat_count = ceil(FLAT_S * segment.rate_hz / time_scale)
+    fill = held_fill(samples, max(flat_count, FEWEST_ZEROS))
+    if mend:
+        # A gap that was bridged here is a straight line too, and stays.
+        fewest = 2 * _longest_bridge(segment, time_scale)
+        fill = spans.union([*fill, *straight_fill(samples, fewest, flat_count)])
+    for fill_start, fill_stop in fill:
         if fill_start > start:
             yield segment.part(start, fill_start)
         start = fill_stop
@@ -124,23 +146,9 @@ def _without_fill(segment: Segment) -> Iterator[Segment]:
         yield segment.part(start)
 
 
-def _fill(samples: np.ndarray, flat_count: int) -> Iterator[tuple[int, int]]:
-    # Narrowed, by doubling, to where _FEWEST_ZEROS equal samples begin.
-    held = samples[1:] == samples[:-1]
-    for lag in (1, 2, 3):
-        held = held[lag:] & held[:-lag]
-    if not held.any():
-        return
-    starts, stops = (true_runs(held) + np.array([0, _FEWEST_ZEROS - 1])).T
-    suspect = (stops - starts >= flat_count) | (samples[starts] == 0)
-    for start, stop in zip(starts[suspect].tolist(), stops[suspect].tolist(), strict=True):
-        if stop - start >= flat_count or _interrupts(samples, start, stop):
-            yield start, stop
-
-
-def _interrupts(samples: np.ndarray, start: int, stop: int) -> bool:
-    """Tell zeros that replace data from a quiet, coarsely digitised channel, which leaves zero a count at a time."""
-    sides = [samples[max(start - _NEIGHBOURS, 0) : start], samples[stop : stop + _NEIGHBOURS]]
-    sides = [side.astype(np.float64) for side in sides if len(side)]
-    levels = np.unique(np.concatenate([[0.0], *sides]))
-    return len(levels) > 1 and all(np.median(np.abs(side)) > 3 * np.diff(levels).min() for side in sides)
+def _without_spikes(segment: Segment) -> Segment:
+    samples, spikes = mend_spikes(segment.samples)
+    if not spikes:
+        return segment
+    warn(f"{segment.codes}: has spikes, which are mended")
+    return replace(segment, samples=samples)

@@ -68,7 +68,7 @@ def segments_between(segments: Iterable[Segment], start_ns: int, end_ns: int) ->
 
 
 def to_segments(traces: "Stream | Trace") -> list[Segment]:
-    return [Segment.from_trace(trace) for trace in ([traces] if hasattr(traces, "stats") else traces)]
+    return [Segment.from_trace(trace) for trace in ([traces] if hasattr(traces, "data") else traces)]
 
 
 def to_stream(segments: Iterable[Segment]) -> "Stream":

@@ -88,7 +88,9 @@ def test_a_lost_connection_is_resumed(toy, record, monkeypatch):
     with SeedLinkServer(miniseed(record), drop_at=(50, 130)) as server, pytest.warns(PicknetWarning, match="again"):
         picks = collected(server.address, StreamPicker(toy, select="XX.O*.*.HH?"))
     assert_same_picks(picks, toy.pick(record))
-    assert {"STATION ONE XX", "SELECT HH?", "DATA 32", "DATA 82"} <= set(server.commands)
+    assert {"STATION ONE XX", "SELECT HH?", "DATA 32", "DATA 82"} <= {
+        " ".join(command.split()[: 2 if command.startswith("DATA") else None]) for command in server.commands
+    }
 
 
 def test_retries_back_off_and_a_server_that_never_answers_is_given_up(toy, monkeypatch):

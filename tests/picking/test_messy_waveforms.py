@@ -63,7 +63,8 @@ def test_the_vertical_can_be_stated():
 @pytest.mark.parametrize("dead", [np.zeros_like, lambda data: data * 0 + 513, lambda data: data * np.nan])
 def test_blank_and_dead_channels_are_a_lone_vertical(dead):
     lone = picker_input(recording(channels="HHZ"))
-    np.testing.assert_array_equal(picker_input(recording()[:1] + changed(recording()[1:], dead)), lone)
+    with pytest.warns(PicknetWarning, match="HH[NE]: left out where its samples are constant or missing"):
+        np.testing.assert_array_equal(picker_input(recording()[:1] + changed(recording()[1:], dead)), lone)
     np.testing.assert_array_equal(picker_input(recording(channels="")), lone)
 
 
@@ -75,9 +76,11 @@ def test_horizontals_alone(toy):
         assert vertical_only.pick(recording()[1:]).empty
 
 
-def test_hydrophones_and_slow_channels_are_passed_over():
+def test_hydrophones_and_slow_channels_are_passed_over_and_named():
     others = recording((50,), channels="HDH EDH HDF") + recording(rate_hz=1, channels="LHZ VMZ")
-    np.testing.assert_array_equal(picker_input(others + recording()), picker_input(recording()))
+    with pytest.warns(PicknetWarning, match="left out") as caught:
+        np.testing.assert_array_equal(picker_input(others + recording()), picker_input(recording()))
+    assert all(trace.id in " ".join(str(one.message) for one in caught) for trace in others)
 
 
 @pytest.mark.parametrize(

@@ -119,4 +119,6 @@ def _describe(settings: StaLtaSettings, name: str) -> PickerSpec:
         context_after_s=max(after_s for _, after_s in reaches_s),
         thresholds={key: probability_of(phase.threshold_ratio) for key, phase in phases.items()},
         separation_s=min(phase.separation_s for phase in phases.values()),
+        # Its P and S ratios come from different windows, so the larger says nothing about which phase an onset is.
+        phase_separation_s=0,
     )
