@@ -3,6 +3,7 @@
 Tensors inside are images one row high, because ONNX Runtime's fastest fused kernels exist only for 2-D convolutions.
 """
 
+from contextlib import nullcontext
 from typing import Literal
 
 import torch
@@ -122,7 +123,11 @@ class UNet(Network):
 
     def forward(self, waveform: Tensor) -> Tensor:
         """(batch, 3, samples) to (batch, output channels, samples / 8)."""
-        features = self.features(waveform)
+        # Under mixed precision, energies and the logits that time a pick still need every digit.
+        device = waveform.device.type
+        full_precision = torch.autocast(device, enabled=False) if torch.is_autocast_enabled(device) else nullcontext()
+        with full_precision:
+            features = self.features(waveform)
         fine = torch.relu(self.fine_in(self._laid_out(self._fine_input(features))))
         middle = self.to_middle(fine) + self.share_in(self._laid_out(features.share * 0.3 + 1.5))
         middle = self.middle_in(torch.relu(middle))
@@ -133,7 +138,8 @@ class UNet(Network):
             coarse = block(coarse * has_data)
         middle = self.middle_out(upsample(self.from_coarse(coarse)) + middle)
         fine = self.fine_out(upsample(self.from_middle(middle)) + fine)
-        return self.head(fine).flatten(2)
+        with full_precision:
+            return self.head(fine.to(waveform.dtype)).flatten(2)
 
     def _fine_input(self, features: Features) -> Tensor:
         if not self.settings.waveform_filters:

@@ -1,4 +1,4 @@
-"""Compare variants of the U-Net's recipe on sources that are left out of training.
+"""Compare variants of unet-v1's recipe on sources that are left out of training.
 
 Usage: python scripts/models/compare_unet.py DATA OUT [VARIANT...]
 
@@ -10,11 +10,11 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
+from hard_cases import VerticalOnly
+from train_shipped import datasets_for
 
 from picknet.evaluation.score import score_picker
 from picknet.picking.models import load_picker
-from picknet.picking.picker import Picker
 from picknet.training.examples.curves import NO_AUGMENTATION
 from picknet.training.recipe import parse_overrides
 from picknet.training.train import train
@@ -37,19 +37,11 @@ VARIANTS: dict[str, tuple[str, ...]] = {
 }
 
 
-class VerticalOnly(Picker):
-    def __init__(self, picker: Picker) -> None:
-        self.picker, self.spec = picker, picker.spec
-
-    def curves(self, waveform: np.ndarray) -> dict[str, np.ndarray]:
-        return self.picker.curves(waveform * np.array([[1], [0], [0]], dtype=np.float32))
-
-
 def compare(data: Path, out: Path, name: str, changes: Sequence[str]) -> str:
-    sources = sorted((data / "train").iterdir())
+    sources = datasets_for("unet-v1", data)
     kept = [source for source in sources if source.name not in LEFT_OUT]
     overrides = parse_overrides([*SHORT_RUN, *changes])
-    run = train(kept, "unet", out / name, recipe="unet-corpus", overrides=overrides, resume=(out / name).exists())
+    run = train(kept, "unet", out / name, recipe="unet-v1", overrides=overrides, resume=(out / name).exists())
     unseen = [data / "train" / source for source in LEFT_OUT]
     picker = load_picker(run.folder)
     picker = picker.with_thresholds(dict.fromkeys(picker.spec.phases, THRESHOLD))

@@ -3,7 +3,8 @@
 Usage: python scripts/models/train_shipped.py BUILT RUNS [NAME...]
 
 BUILT is what build_corpus.py wrote; only its train/ is read. Runs are kept in RUNS, so the script can be stopped and
-started again. The model cards are not rewritten: take their figures from score_models.py.
+started again. unet starts from the unet-v1 that is in models/.
+The model cards are not rewritten: take their figures from score_models.py.
 """
 
 import argparse
@@ -17,7 +18,9 @@ from picknet.training.run_folder import WEIGHTS_FILE, Run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
-RECIPES = {"unet": "unet-corpus", "mlp-pruned": "mlp-pruned"}
+RECIPES = {"unet-v1": "unet-v1", "unet": "unet-corpus", "mlp-pruned": "mlp-pruned"}
+STARTS_FROM = {"unet": "unet-v1"}
+NOT_IN_UNET_V1 = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
 PERCEPTRON_SOURCES = (
     "ncedc",
@@ -36,7 +39,8 @@ PERCEPTRON_SOURCES = (
 def datasets_for(name: str, built: Path) -> list[Path]:
     if name == "mlp-pruned":
         return [built / "train" / source for source in PERCEPTRON_SOURCES]
-    return sorted((built / "train").iterdir())
+    left_out = NOT_IN_UNET_V1 if name == "unet-v1" else ()
+    return sorted(source for source in (built / "train").iterdir() if source.name not in left_out)
 
 
 def ship(run: Run, folder: Path) -> None:
@@ -55,7 +59,8 @@ def main() -> None:
     arguments = parser.parse_args()
     for name in arguments.names:
         out = arguments.runs / name
-        run = train(datasets_for(name, arguments.built), None, out, recipe=RECIPES[name], resume=out.exists())
+        datasets = datasets_for(name, arguments.built)
+        run = train(datasets, None, out, recipe=RECIPES[name], start_from=STARTS_FROM.get(name), resume=out.exists())
         ship(run, MODELS / name)
         print(summary(run))
 

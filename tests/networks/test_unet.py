@@ -84,3 +84,11 @@ def test_the_stated_context_covers_everything_that_bears_on_an_output(settings):
 
 def test_the_default_sees_a_p_that_came_45_s_earlier():
     assert untrained().layout.context_before_s > 49
+
+
+def test_mixed_precision_keeps_faint_ground_motion_and_full_precision_outputs():
+    network, waveform = untrained(**SHIPPED), 1e-9 * noise(2560)
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed = network(waveform)
+    assert mixed.dtype == torch.float32
+    torch.testing.assert_close(mixed, network(waveform), atol=0.05, rtol=0)

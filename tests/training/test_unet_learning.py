@@ -7,6 +7,7 @@ from picknet.networks.unet import LOG_ERROR, NEARBY, TIMING
 from picknet.training.arrival_loss import arrival_loss, peak_errors_s
 from picknet.training.calibration import uncertainty_scales
 from picknet.training.muon import Muon, orthogonalise
+from picknet.training.rules.curves import _Reused
 
 TIME_S = torch.arange(100) * 0.08
 
@@ -69,3 +70,19 @@ def test_calibration_recovers_a_known_factor_and_skips_a_phase_with_few_picks():
     picks = pd.DataFrame({"phase": "P", "uncertainty_s": stated_s, "residual_s": rng.normal(0, 2.5 * stated_s)})
     picks.loc[:5, "phase"] = "S"
     assert uncertainty_scales(picks) == {"P": pytest.approx(2.5, rel=0.05)}
+
+
+def test_reused_batches_are_made_once_and_served_far_apart_even_after_a_resume():
+    made = []
+
+    class Numbers(list):
+        def __getitem__(self, index):
+            made.append(index)
+            return index
+
+    reused = _Reused(Numbers(range(600)), uses=3)
+    served = [reused[index] for index in range(600)]
+    assert served == 3 * list(range(100)) + 3 * list(range(100, 200))
+    assert made == list(range(200))
+    assert len(reused.made) == 100
+    assert _Reused(Numbers(range(600)), uses=3)[450] == served[450]

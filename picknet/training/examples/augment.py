@@ -141,6 +141,17 @@ def add_disturbance(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndar
     return data + level * extra * present_components(data)
 
 
+def gust(noise: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
+    """Make noise swell and fade in lumps, as traffic and wind do. Unlike an arrival, a lump rises as it falls."""
+    samples = noise.shape[1]
+    time_s = np.arange(samples) / rate_hz
+    level = np.zeros(samples)
+    for period_s, depth in ((log_uniform(rng, 0.3, 1.5), 0.5), (log_uniform(rng, 2, 8), 1.0)):
+        knots_s = np.arange(-rng.random(), time_s[-1] / period_s + 1) * period_s
+        level += np.interp(time_s, knots_s, rng.normal(0, depth * rng.uniform(0.3, 1.2), len(knots_s)))
+    return noise * np.exp(level).astype(np.float32)
+
+
 def add_bursts(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
     """Add one or many like bursts of band-limited noise, as from footsteps, gusts or a pump. They have no coda."""
     samples = data.shape[1]

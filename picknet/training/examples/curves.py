@@ -1,5 +1,6 @@
 """Training examples for a fully convolutional picker: augmented excerpts, and what to learn from each."""
 
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -25,12 +26,16 @@ class Augmentation(Settings):
     noise_only: Share = 0.18
     bursty_noise: Share = 0.5
     """Of the noise-only examples, those that take the least steady of several draws: steady noise teaches little."""
+    gusty_noise: Share = 0.1
+    """Of all noise, alone or added, that which has a second noise swelling and fading on top of it."""
     stretched: Share = 0.7
     stretch: tuple[PositiveFloat, PositiveFloat] = (0.6, 2.5)
     prolonged: Share = 0.25
     """A longer S-P with the same spectrum, where the excerpt has room for it."""
     scattered: Share = 0.1
     second_event: Share = 0.2
+    overlapped: Share = 0.2
+    """Another earthquake's P between the first one's P and S, where there are three components and room for it."""
     added_noise: Share = 0.6
     signal_to_noise: tuple[PositiveFloat, PositiveFloat] = (0.6, 20.0)
     disturbed: Share = 0.1
@@ -77,13 +82,13 @@ class _Maker:
     def __init__(self, source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator) -> None:
         self.source, self.samples, self.shares, self.rng = source, samples, shares, rng
         self.rate_hz = source.layout.rate_hz
+        self.needs_all_components = False
 
     def happens(self, share: float) -> bool:
         return self.rng.random() < share
 
     def noise_excerpt(self) -> Excerpt:
-        candidates = 4 if self.happens(self.shares.bursty_noise) else 1
-        data = max((self._noise() for _ in range(candidates)), key=augment.kurtosis)
+        data = self._noise(candidates=4 if self.happens(self.shares.bursty_noise) else 1)
         if self.happens(self.shares.added_noise / 2):
             data = data + self._noise() * log_uniform(self.rng, 0.1, 1.0)
         if self.happens(2 * self.shares.disturbed):
@@ -98,8 +103,10 @@ class _Maker:
             self._prolong(excerpt)
         if self.happens(self.shares.scattered):
             excerpt.data = augment.scatter(excerpt.data, self.rng, self.rate_hz)
+        if self.happens(self.shares.overlapped):
+            self._overlap_event(excerpt)
         if self.happens(self.shares.second_event):
-            self._add_event(excerpt)
+            self._follow_with_event(excerpt)
         if self.happens(self.shares.added_noise):
             self._add_noise(excerpt)
         return excerpt
@@ -110,7 +117,8 @@ class _Maker:
         if self.happens(self.shares.bursts):
             data = augment.add_bursts(data, self.rng, self.rate_hz)
         data = augment.reorient(data, self.rng)
-        data = augment.drop_components(data, self.rng, self.shares.vertical_only, self.shares.one_component_lost)
+        if not self.needs_all_components:
+            data = augment.drop_components(data, self.rng, self.shares.vertical_only, self.shares.one_component_lost)
         for share, change in (
             (self.shares.filtered, augment.change_response),
             (self.shares.clipped, augment.clip),
@@ -133,17 +141,37 @@ class _Maker:
 
     def end_early(self, excerpt: Excerpt) -> None:
         onsets = [onset for event in excerpt.events for onset in event if 0 <= onset < self.samples]
-        # In noise the loudest moment stands in, so that an end after a rise does not give an earthquake away.
-        onset = self.rng.choice(onsets) if onsets else np.abs(excerpt.data).max(axis=0).argmax()
-        excerpt.has_data[int(onset + self.rng.uniform(0.6, 3.0) * self.rate_hz) :] = False
+        # A stream also looks just after every rise in noise or in a coda, and must learn to pass those over.
+        at_label = onsets and self.happens(0.7)
+        onset = self.rng.choice(onsets) if at_label else self._sharp_rise(excerpt.data)
+        excerpt.has_data[int(onset + log_uniform(self.rng, 0.6, 3.0) * self.rate_hz) :] = False
+
+    def _sharp_rise(self, data: np.ndarray) -> int:
+        """The start of one of the three half seconds that most exceed the 2 s before them."""
+        block = max(int(self.rate_hz / 2), 1)
+        count = data.shape[1] // block
+        if count < 5:
+            return data.shape[1]
+        energy = np.square(data[:, : count * block], dtype=float).reshape(3, count, block).sum(axis=(0, 2))
+        before = np.convolve(energy, np.ones(4), "valid")[:-1]
+        rise = np.divide(energy[4:], before, out=np.zeros_like(before), where=before > 0)
+        return (4 + int(self.rng.choice(np.argsort(rise)[-3:]))) * block
 
     def _stretch(self) -> tuple[float, float] | None:
         return self.shares.stretch if self.happens(self.shares.stretched) else None
 
-    def _noise(self) -> np.ndarray:
-        if self.happens(0.15):
+    def _noise(self, candidates: int = 1) -> np.ndarray:
+        """Of unit RMS. Of several candidates, the least steady is taken."""
+        noise = self._plain_noise(candidates)
+        if self.happens(self.shares.gusty_noise):
+            noise = noise + augment.gust(self._plain_noise(1), self.rng, self.rate_hz) * log_uniform(self.rng, 0.2, 2)
+        return noise / np.float32(rms(noise) or 1.0)
+
+    def _plain_noise(self, candidates: int) -> np.ndarray:
+        if candidates == 1 and self.happens(0.15):
             return augment.coloured_noise(self.samples, self.rng)
-        noise = augment.reorient(self.source.noise(self.samples, self._stretch(), self.rng), self.rng)
+        draws = [self.source.noise(self.samples, self._stretch(), self.rng) for _ in range(candidates)]
+        noise = augment.reorient(max(draws, key=augment.kurtosis) if candidates > 1 else draws[0], self.rng)
         if self.happens(self.shares.filtered):
             noise = augment.change_response(noise, self.rng)
         return noise / np.float32(rms(noise) or 1.0)
@@ -166,31 +194,52 @@ class _Maker:
             excerpt.has_data = np.insert(excerpt.has_data, start, np.ones(extra, dtype=bool))[: self.samples]
             excerpt.events = [Arrivals(p, s + extra)]
 
-    def _add_event(self, excerpt: Excerpt) -> None:
+    def _follow_with_event(self, excerpt: Excerpt) -> None:
         """Put another earthquake after the last one, strong enough to be seen in its coda."""
         earliest = max(max(event.last for event in excerpt.events), 0) + self.rate_hz
-        if earliest >= self.samples - 2 * self.rate_hz:
+        if earliest < self.samples - 2 * self.rate_hz:
+            other = self.source.earthquake(self.samples, self._stretch(), self.rng)
+            place = self.rng.uniform(earliest, self.samples - self.rate_hz)
+            self._add_event(excerpt, other, place, log_uniform(self.rng, 1.5, 30))
+
+    def _overlap_event(self, excerpt: Excerpt) -> None:
+        """Put another earthquake's P before the first one's S, so that the order of onsets cannot name them."""
+        p, s = excerpt.events[0]
+        earliest, latest = p + 0.8 * self.rate_hz, s - 0.3 * self.rate_hz
+        if not (self.rate_hz < p < earliest < latest < self.samples and present_components(excerpt.data).all()):
             return
-        other = self.source.earthquake(self.samples, self._stretch(), self.rng)
+        alone = replace(excerpt, data=excerpt.data.copy(), events=list(excerpt.events))
+        # In a swarm the second earthquake is much like the first.
+        other = alone if self.happens(0.5) else self.source.earthquake(self.samples, self._stretch(), self.rng)
+        place = self.rng.uniform(earliest, latest)
+        if not self._add_event(excerpt, other, place, log_uniform(self.rng, 1.5, 8)):
+            return
+        # Only the direction of the motion tells such a P from an S.
+        self.needs_all_components = True
+        window = np.s_[1:, int(s) : int(s + self.rate_hz)]
+        if rms(alone.data[window]) < 0.7 * rms(excerpt.data[window] - alone.data[window]):
+            excerpt.events[0] = Arrivals(p, np.nan)  # its S is drowned
+
+    def _add_event(self, excerpt: Excerpt, other: Excerpt, place: float, contrast: float) -> bool:
+        """Add `other` with its P at `place`, `contrast` times as strong as what is there; False if it does not suit."""
         onset, present = other.events[0].p, present_components(excerpt.data)
         if not onset > self.rate_hz or (present > present_components(other.data)).any():
-            return
-        place = self.rng.uniform(earliest, self.samples - self.rate_hz)
-        contrast = log_uniform(self.rng, 1.5, 30)
+            return False
         onset_level, coda_level = self._level(other, onset, 1.5), self._level(excerpt, place, -2)
         # Its own noise must stay below what is already there, or that would begin with a step.
         if not coda_level or onset_level <= contrast * self._level(other, onset, -2):
-            return
+            return False
         shift = int(place - onset)
         start, stop = int(place - self.rate_hz), min(self.samples, self.samples + shift)
         added = other.data[:, max(start - shift, 0) : stop - shift] * present
         excerpt.data[:, stop - added.shape[1] : stop] += added * np.float32(contrast * coda_level / onset_level)
         excerpt.events += [
-            Arrivals(event.p + shift, event.s + shift)
+            Arrivals(event.p + shift, event.s + shift if event.s < self.samples else np.nan)
             for event in other.events
             if event.last >= onset and event.first < self.samples
         ]
         excerpt.incomplete |= other.incomplete
+        return True
 
     def _add_noise(self, excerpt: Excerpt) -> None:
         event = excerpt.events[0]

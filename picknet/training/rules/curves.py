@@ -21,6 +21,8 @@ from picknet.training.learner import DEV_LOSS, Learner
 from picknet.training.muon import Muon
 
 _DEV_SHARES = NO_AUGMENTATION.model_copy(update={"noise_only": 0.15})
+# Batches between two uses of one: enough for the optimiser's momentum to have forgotten it.
+_ROUND = 100
 
 
 class CurveSettings(Settings):
@@ -31,6 +33,8 @@ class CurveSettings(Settings):
     """Seconds of record in one batch."""
     excerpt_s: tuple[PositiveFloat, ...] = Field(default=(25.0, 40.0, 40.0, 75.0), min_length=1)
     """Batches take turns among these lengths: short ones hold more onsets, and long ones teach regional events."""
+    uses_per_batch: PositiveInt = 1
+    """Making a batch costs about as much as learning from it, so a long run gains by using each several times."""
     label_width_s: tuple[PositiveFloat, PositiveFloat] = (0.08, 0.1)
     optimiser: Literal["muon", "adamw"] = "muon"
     learning_rate: PositiveFloat = 0.003
@@ -43,7 +47,7 @@ class CurveSettings(Settings):
     """By dataset name."""
 
 
-class _Batches(data.Dataset):
+class Batches(data.Dataset):
     """Each batch is a function of the key and its index, whichever process or worker makes it."""
 
     def __init__(
@@ -62,6 +66,24 @@ class _Batches(data.Dataset):
         size = max(round(self.settings.batch_s / length_s), 1)
         examples = [draw_example(self.source, samples, self.shares, rng) for _ in range(size)]
         return [np.stack(part) for part in zip(*examples, strict=True)]
+
+
+class _Reused(data.Dataset):
+    """Goes through each round of batches several times before it makes the next round."""
+
+    def __init__(self, batches: Batches, uses: int) -> None:
+        self.batches, self.uses = batches, uses
+        self.made: dict[int, list[np.ndarray]] = {}
+
+    def __len__(self) -> int:
+        return len(self.batches)
+
+    def __getitem__(self, index: int) -> list[np.ndarray]:
+        number = index // (_ROUND * self.uses) * _ROUND + index % _ROUND
+        if number not in self.made:
+            self.made.pop(number - _ROUND, None)
+            self.made[number] = self.batches[number]
+        return self.made[number]
 
 
 class CurveLearner(Learner):
@@ -89,8 +111,10 @@ class CurveLearner(Learner):
         return self._loader("dev", _DEV_SHARES, (0, 0), self.settings.dev_batches)
 
     def _loader(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> data.DataLoader:
-        batches = _Batches(self.excerpts[split], self.settings, shares, key, count)
-        return data.DataLoader(batches, batch_size=None, num_workers=self.settings.loader_workers)
+        batches = Batches(self.excerpts[split], self.settings, shares, key, count)
+        uses = self.settings.uses_per_batch if split == "train" else 1
+        served = _Reused(batches, uses) if uses > 1 else batches
+        return data.DataLoader(served, batch_size=None, num_workers=self.settings.loader_workers)
 
     def training_step(self, batch: Sequence[Tensor], _: int) -> Tensor:
         loss = self._loss(*batch)

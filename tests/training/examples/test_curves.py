@@ -124,12 +124,40 @@ def test_bursts_leave_absent_components_and_most_of_a_long_record_alone():
         assert 0 < np.mean(added[0] != 0) < 0.35
 
 
-def test_an_unfinished_example_ends_within_3_s_of_an_onset_and_keeps_its_label(dataset):
+def test_an_unfinished_example_ends_just_after_a_label_or_some_other_rise(dataset):
     source, rng = ExcerptSource([dataset], "train", LAYOUT, {}), np.random.default_rng(0)
-    for _ in range(20):
+    waits_s = []
+    for _ in range(40):
         example = draw_example(source, 4096, NO_AUGMENTATION.model_copy(update={"unfinished": 1.0}), rng)
         end_s = np.flatnonzero(np.isfinite(example.waveform[0]))[-1] / 100
-        assert 0 < end_s - max([*label_times_s(example, 0), *label_times_s(example, 1)]) <= 3
+        waits_s.append(end_s - max([-FAR_S, *label_times_s(example, 0), *label_times_s(example, 1)]))
+    assert min(waits_s) >= 0
+    assert np.mean(np.array(waits_s) <= 3) > 0.7
+    noise = NO_AUGMENTATION.model_copy(update={"unfinished": 1.0, "noise_only": 1.0})
+    assert np.mean([np.isnan(draw_example(source, 4096, noise, rng).waveform[0, -1]) for _ in range(20)]) > 0.7
+
+
+def test_an_overlapping_p_is_labelled_on_its_onset_and_keeps_three_components(tmp_path):
+    rng = np.random.default_rng(0)
+    record = make_record(quake_data(rng, p_s=10, s_s=17, amplitude=1e4), [Label("a", "P", 1000), Label("a", "S", 1700)])
+    source = ExcerptSource([write_records(tmp_path / "set", [record])], "train", LAYOUT, {})
+    shares = NO_AUGMENTATION.model_copy(update={"overlapped": 1.0, "vertical_only": 1.0})
+    examples = [draw_example(source, 4096, shares, rng) for _ in range(20)]
+    overlapped = [example for example in examples if len(label_times_s(example, 0)) == 2]
+    assert len(overlapped) >= 12
+    for example in overlapped:
+        first_s, second_s = label_times_s(example, 0)
+        assert 0.75 < second_s - first_s < 6.75
+        vertical, onset = example.waveform[0], round(100 * second_s)
+        assert augment.rms(vertical[onset : onset + 30]) > 1.3 * augment.rms(vertical[onset - 30 : onset])
+        assert np.nan_to_num(example.waveform[1:]).any()
+
+
+def test_gusts_make_steady_noise_unsteady_without_any_step():
+    rng = np.random.default_rng(0)
+    levels = np.array([augment.gust(np.ones((3, 4000), np.float32), rng, 100)[0] for _ in range(10)])
+    assert np.median(levels.max(axis=1) / levels.min(axis=1)) > 5
+    assert np.abs(np.diff(np.log(levels))).max() < 0.15
 
 
 def test_scattering_puts_nothing_before_the_onset_or_on_an_absent_component():
