@@ -1,38 +1,33 @@
 """A figure of waveforms, probabilities and picks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import Figure
 
-from picknet.archive.pick import Waveforms, segments_in_memory
+from picknet.archive.pick import Time, Waveforms, segments_in_memory
 from picknet.archive.run import find_tasks
 from picknet.archive.tasks import Job, Station, Task
 from picknet.diagnostics import captured_notices, reporting, warn
-from picknet.errors import PicknetError, UsageError
-from picknet.io.atomic import atomic_file
+from picknet.errors import PicknetError
+from picknet.io.fdsn.dataselect import fetch_selection
 from picknet.io.tables.picks import read_picks
-from picknet.io.text.phases import phase_family
 from picknet.io.waveforms.files import find_waveform_files
 from picknet.io.waveforms.index import read_entries
 from picknet.io.waveforms.selection import Selection
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
+from picknet.plots.style import check_plot_path, panels, phase_colour, save
 from picknet.signal.components import group_by_station
 from picknet.signal.segment import NS_PER_S, Segment, format_time, segments_between
 
 MOST_STATIONS = 12
 _SHOWN_BEFORE_NS, _SHOWN_AFTER_NS = 60 * NS_PER_S, 120 * NS_PER_S
-_COLOURS = {"P": "#0072b2", "S": "#d55e00", None: "#009e73"}
-_FORMATS = (".png", ".pdf", ".svg")
-
-
-def check_plot_path(path: str | Path) -> None:
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise UsageError(f"{path}: a plot's extension must be one of {', '.join(_FORMATS)}")
+_LONGEST_NS = 3600 * NS_PER_S
 
 
 @reporting()
@@ -44,48 +39,59 @@ def plot_picks(
     *,
     select: str | Iterable[str] = (),
     vertical: str | None = None,
+    start: Time = None,
+    end: Time = None,
 ) -> None:
-    """Draw up to three minutes around each station's most probable pick, for the 12 stations where that is highest."""
+    """Draw waveforms, probabilities and picks on one time axis, for the 12 stations with the most probable picks.
+
+    The axis runs from `start` to `end` if both are given and at most an hour apart. Otherwise it shows the three
+    minutes between them that hold the most picks.
+    """
     check_plot_path(out)
-    job = Job(load_picker(model), Selection.parse(select), vertical)
-    picks = read_picks(picks)
+    job = Job(load_picker(model), Selection.parse(select, start, end), vertical)
+    picks = read_picks(picks).fillna({"probability": 1.0})
+    times_ns = picks["time"].astype("int64")
+    picks = picks[(job.selection.start_ns <= times_ns) & (times_ns < job.selection.end_ns)]
     # Picking has already said what there is to say about these waveforms.
     with captured_notices():
         sources = _sources(waveforms, job)
-        panels = [
-            (scan, span_ns, picks[(picks["network"] == station[0]) & (picks["station"] == station[1])])
-            for station, span_ns in _windows(sources, picks, job.selection)
-            if (scan := _scan(sources[station], span_ns, job)).has_data(*span_ns)
-        ]
-        if not panels:
+        span_ns = _window(sources, picks, job.selection)
+        picks = picks[picks["time"].astype("int64").between(*span_ns)]
+        ranked = picks.sort_values("probability", ascending=False, kind="stable")
+        stations = dict.fromkeys([*zip(ranked["network"], ranked["station"], strict=True), *sources])
+        scans = ((station, _scan(sources[station], span_ns, job)) for station in stations if station in sources)
+        shown = dict(islice(((station, scan) for station, scan in scans if scan.has_data(*span_ns)), MOST_STATIONS))
+        if not shown:
             raise PicknetError(f"{out}: there are no waveforms to draw")
-        figure = Figure(figsize=(10, 2.7 * len(panels)), layout="constrained")
-        for area, panel in zip(figure.subfigures(len(panels), squeeze=False).flat, panels, strict=True):
-            _draw_station(area, *panel, job.picker.spec.thresholds)
-    if len(sources) > MOST_STATIONS:
-        warn(f"{out}: shows {MOST_STATIONS} of {len(sources)} stations; --select chooses others")
-    with atomic_file(out) as partial:
-        figure.savefig(partial, dpi=110)
+        figure = _draw(shown, span_ns, picks, job.picker.spec.thresholds)
+    if len(shown) < len(sources):
+        warn(f"{out}: shows {len(shown)} of {len(sources)} stations; --select, --start and --end choose others")
+    save(figure, out)
 
 
 def _sources(waveforms: Waveforms, job: Job) -> dict[Station, list[Segment | Task]]:
     if (segments := segments_in_memory(waveforms, job.selection)) is not None:
         return {station: [*held] for station, held in group_by_station(segments).items()}
+    span_ns = job.selection.start_ns, job.selection.end_ns
+    waveforms = fetch_selection(waveforms, job.selection.patterns, span_ns, max(reach_ns(job.picker.spec)))
     sources: dict[Station, list[Segment | Task]] = {}
     for task in find_tasks(find_waveform_files(waveforms), job)[0]:
         sources.setdefault(task.station, []).append(task)
     return sources
 
 
-def _windows(
-    sources: dict[Station, list[Segment | Task]], picks: pd.DataFrame, selection: Selection
-) -> Iterator[tuple[Station, tuple[int, int]]]:
-    best = picks.sort_values("probability", ascending=False, kind="stable").drop_duplicates(["network", "station"])
-    centres_ns = {(pick.network, pick.station): pick.time.value for pick in best.itertuples()}
-    stations = [station for station in dict.fromkeys([*centres_ns, *sources]) if station in sources]
-    for station in sorted(stations[:MOST_STATIONS]):
-        centre_ns = centres_ns.get(station) or _data_start_ns(sources[station], selection) + _SHOWN_BEFORE_NS
-        yield station, (centre_ns - _SHOWN_BEFORE_NS, centre_ns + _SHOWN_AFTER_NS)
+def _window(sources: dict[Station, list[Segment | Task]], picks: pd.DataFrame, selection: Selection) -> tuple[int, int]:
+    if selection.end_ns - selection.start_ns <= _LONGEST_NS:
+        return selection.start_ns, selection.end_ns
+    if len(picks):
+        picks = picks.sort_values("time")
+        times_ns, sums = picks["time"].astype("int64").to_numpy(), np.r_[0, picks["probability"].cumsum()]
+        weights = sums[np.searchsorted(times_ns, times_ns + _SHOWN_BEFORE_NS)] - sums[:-1]
+        first_ns = int(times_ns[weights.argmax()]) - _SHOWN_BEFORE_NS
+    else:
+        first_ns = min((_data_start_ns(own, selection) for own in sources.values()), default=0)
+    first_ns = max(first_ns, selection.start_ns)
+    return first_ns, min(first_ns + _SHOWN_BEFORE_NS + _SHOWN_AFTER_NS, selection.end_ns)
 
 
 def _data_start_ns(sources: list[Segment | Task], selection: Selection) -> int:
@@ -103,23 +109,26 @@ def _scan(sources: list[Segment | Task], span_ns: tuple[int, int], job: Job) -> 
     return StationScan(job.picker, segments, job.vertical)
 
 
-def _draw_station(
-    area: SubFigure, scan: StationScan, span_ns: tuple[int, int], picks: pd.DataFrame, thresholds: dict[str, float]
-) -> None:
-    traces, curves = scan.waveforms(*span_ns), scan.probabilities(*span_ns)
-    zero_ns, end_ns = min(trace.start_ns for trace in traces), max(trace.end_ns for trace in traces)
-    upper, lower = area.subplots(2, sharex=True, height_ratios=(5, 2))
-    _draw_traces(upper, traces, zero_ns)
-    for curve in curves:
-        lower.plot(_seconds(curve, zero_ns), curve.samples, color=_colour(curve.codes.channel), linewidth=1)
-    for phase, threshold in thresholds.items():
-        lower.axhline(threshold, color=_colour(phase), linewidth=0.6, linestyle=":")
-    for pick in picks.itertuples():
-        if zero_ns <= pick.time.value <= end_ns:
+def _draw(
+    scans: dict[Station, StationScan], span_ns: tuple[int, int], picks: pd.DataFrame, thresholds: dict[str, float]
+) -> Figure:
+    traces = {station: scans[station].waveforms(*span_ns) for station in sorted(scans)}
+    zero_ns = min(trace.start_ns for own in traces.values() for trace in own)
+    end_ns = max(trace.end_ns for own in traces.values() for trace in own)
+    figure, axes = panels(10, 0.5 + 2.2 * len(scans), 2 * len(scans), sharex=True, height_ratios=(5, 2) * len(scans))
+    for station, upper, lower in zip(traces, axes[::2], axes[1::2], strict=True):
+        _draw_traces(upper, traces[station], zero_ns)
+        for curve in scans[station].probabilities(*span_ns):
+            lower.plot(_seconds(curve, zero_ns), curve.samples, color=phase_colour(curve.codes.channel), linewidth=1)
+        for phase, threshold in thresholds.items():
+            lower.axhline(threshold, color=phase_colour(phase), linewidth=0.6, linestyle=":")
+        for pick in picks[(picks["network"] == station[0]) & (picks["station"] == station[1])].itertuples():
             _draw_pick(upper, (pick.time.value - zero_ns) / NS_PER_S, pick.phase)
-    upper.set_title(".".join(traces[0].codes[:2]), loc="left", fontsize=10, pad=12, parse_math=False)
-    lower.set(xlim=(0, (end_ns - zero_ns) / NS_PER_S), ylim=(0, 1.05), ylabel="probability")
-    lower.set_xlabel(f"seconds after {format_time(zero_ns)}", fontsize=9)
+        upper.set_title(".".join(station), loc="left", fontsize=10, pad=12, parse_math=False)
+        lower.set(ylim=(0, 1.05), ylabel="probability")
+    axes[-1].set_xlim(0, (end_ns - zero_ns) / NS_PER_S)
+    axes[-1].set_xlabel(f"seconds after {format_time(zero_ns)}", fontsize=9)
+    return figure
 
 
 def _draw_traces(axes: Axes, traces: list[Segment], zero_ns: int) -> None:
@@ -131,13 +140,9 @@ def _draw_traces(axes: Axes, traces: list[Segment], zero_ns: int) -> None:
 
 
 def _draw_pick(axes: Axes, seconds: float, phase: str) -> None:
-    axes.axvline(seconds, color=_colour(phase), linewidth=1)
-    axes.text(seconds, 1.01, phase, color=_colour(phase), ha="center", transform=axes.get_xaxis_transform())
+    axes.axvline(seconds, color=phase_colour(phase), linewidth=1)
+    axes.text(seconds, 1.01, phase, color=phase_colour(phase), ha="center", transform=axes.get_xaxis_transform())
 
 
 def _seconds(segment: Segment, zero_ns: int) -> np.ndarray:
     return (segment.start_ns - zero_ns) / NS_PER_S + np.arange(len(segment.samples)) / segment.rate_hz
-
-
-def _colour(phase: str) -> str:
-    return _COLOURS[phase_family(phase)]

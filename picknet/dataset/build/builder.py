@@ -1,6 +1,6 @@
 """From a catalogue and its waveforms to a dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,6 +11,7 @@ from obspy import Catalog, Stream
 from picknet.console import progress_bar
 from picknet.dataset.build.cutting import Cut, cut_labelled, cut_noise, find_stretches, to_ns
 from picknet.dataset.build.extract import CatalogPick, choose_recording, find_recordings
+from picknet.dataset.build.inputs import gather_inputs
 from picknet.dataset.build.recipe import BuildSettings, parse_options, read_recipe
 from picknet.dataset.build.source import WaveformSource
 from picknet.dataset.build.splits import number_blocks, split_labels, split_noise
@@ -22,7 +23,6 @@ from picknet.dataset.store import Dataset, open_dataset
 from picknet.diagnostics import report_skip, reporting, warn
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import check_replaceable
-from picknet.io.tables.picks import empty_picks, read_picks
 from picknet.io.waveforms.files import Paths
 from picknet.settings import required_path
 
@@ -39,11 +39,15 @@ def build_dataset(
     *,
     noise: Stream | Paths = (),
     force: bool = False,
+    select: str | Iterable[str] = (),
+    start: object = None,
+    end: object = None,
     **settings: str | float | None,
 ) -> Dataset:
     """Cut a record around the labels of `catalog` at each station, add `noise`, split them and write `out`.
 
     `settings` are the fields of `BuildSettings`. A set of noise alone needs no catalogue and no waveforms.
+    `select`, `start` and `end` narrow the catalogue, and say what to ask of a data centre.
     Labels that cannot be used are reported as skipped, and listed in the result's `rejected`.
     """
     out, options = required_path(out, "out"), parse_options(settings)
@@ -51,11 +55,11 @@ def build_dataset(
         raise UsageError("a dataset needs both --catalog and --waveforms, or --noise, or all three")
     check_replaceable(out, marker=WAVEFORMS_FILE, force=force)
     _check_inputs_outside(out, catalog, waveforms, noise)
-    picks = empty_picks() if catalog is None else read_picks(catalog)
+    picks, waveforms, noise = gather_inputs(catalog, waveforms, noise, options, select=select, start=start, end=end)
     if catalog is not None and picks.empty:
         raise PicknetError("the catalogue holds no picks")
     with write_dataset(out, force=force) as writer:
-        recorded, quiet = WaveformSource(waveforms), WaveformSource(noise)
+        recorded, quiet = WaveformSource(waveforms, options.vertical), WaveformSource(noise, options.vertical)
         labels = _plan_labels(picks, recorded, options)
         _write_labelled(writer, labels, recorded, options)
         if catalog is not None and not len(writer):
@@ -73,12 +77,29 @@ def build_dataset(
 
 @reporting()
 def build_from_recipe(
-    recipe: str | Path, out: str | Path, *, force: bool = False, **settings: str | float | None
+    recipe: str | Path,
+    out: str | Path,
+    *,
+    force: bool = False,
+    select: str | Iterable[str] = (),
+    start: object = None,
+    end: object = None,
+    **settings: str | float | None,
 ) -> Dataset:
     """Build what a TOML recipe describes; `settings` replace the recipe's."""
     values = read_recipe(recipe).model_dump()
     catalog, waveforms, noise = (values.pop(key) for key in ("catalog", "waveforms", "noise"))
-    return build_dataset(catalog or None, waveforms, out, noise=noise, force=force, **(values | settings))
+    return build_dataset(
+        catalog or None,
+        waveforms,
+        out,
+        noise=noise,
+        force=force,
+        select=select,
+        start=start,
+        end=end,
+        **(values | settings),
+    )
 
 
 def _check_inputs_outside(out: Path, *inputs: object) -> None:

@@ -16,11 +16,6 @@ from picknet.io.waveforms.selection import Selection
 from picknet.signal.segment import Codes
 
 
-def bulletin_files(catalog: Any, start: object, end: object) -> Any:
-    selection = Selection.parse((), start, end)
-    return fetch_bulletins(catalog, (selection.start_ns, selection.end_ns))
-
-
 def gather_inputs(
     catalog: Any,
     waveforms: Any,
@@ -33,10 +28,11 @@ def gather_inputs(
 ) -> tuple[pd.DataFrame, Any, Any]:
     """The selected picks, and the waveforms and the noise as files or Streams."""
     selection = Selection.parse(select, start, end)
-    picks = empty_picks() if catalog is None else _selected(read_picks(bulletin_files(catalog, start, end)), selection)
+    span_ns = selection.start_ns, selection.end_ns
+    picks = empty_picks() if catalog is None else _selected(read_picks(fetch_bulletins(catalog, span_ns)), selection)
     if len(picks):
         waveforms = fetch_windows(waveforms, _windows(picks, selection, settings))
-    return picks, waveforms, fetch_selection(noise, selection.patterns, (selection.start_ns, selection.end_ns))
+    return picks, waveforms, fetch_selection(noise, selection.patterns, span_ns)
 
 
 def _selected(picks: pd.DataFrame, selection: Selection) -> pd.DataFrame:

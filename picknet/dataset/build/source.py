@@ -13,7 +13,8 @@ from picknet.signal.segment import Segment, segments_between
 
 
 class WaveformSource:
-    def __init__(self, waveforms: Stream | Paths) -> None:
+    def __init__(self, waveforms: Stream | Paths, vertical: str | None = None) -> None:
+        self._vertical = vertical
         self._index: WaveformIndex | None = None
         self._segments: dict[tuple[str, str], list[Segment]] = {}
         if isinstance(waveforms, Stream):
@@ -39,8 +40,8 @@ class WaveformSource:
         spans = []
         for station, held in (self._segments if self._index is None else self._index.stations).items():
             parts: list[Entry | Segment] = list(held)
-            report_unusable((part.codes, part.rate_hz) for part in parts)
-            usable = (part for part in parts if why_unusable(part.codes.channel, part.rate_hz) is None)
+            report_unusable(((part.codes, part.rate_hz) for part in parts), self._vertical)
+            usable = (part for part in parts if why_unusable(part.codes.channel, part.rate_hz, self._vertical) is None)
             spans += [(*station, part.start_ns, part.end_ns) for part in usable]
         table = pd.DataFrame(spans, columns=[*STATION, "start_ns", "end_ns"])
         return join_spans(table.astype({"start_ns": "int64", "end_ns": "int64"}))

@@ -1,0 +1,53 @@
+"""A report as one HTML page that needs no other file, no script and no network. All text is escaped."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from picknet.io.atomic import write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    text: str = ""
+    figures: Sequence["Figure"] = ()
+    table: pd.DataFrame | None = None
+
+
+def write_page(
+    path: str | Path, title: str, summary: Sequence[str], cautions: Sequence[str], sections: Sequence[Section]
+) -> None:
+    environment = Environment(
+        loader=PackageLoader("picknet.io", "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"png": _png, "cell": _cell}
+    values = {"title": title, "summary": summary, "cautions": cautions, "sections": sections, "most_rows": _MOST_ROWS}
+    write_text(path, environment.get_template("page.html.j2").render(values))
+
+
+def _png(figure: "Figure") -> str:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still right in the page's text.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format="png", dpi=100)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:%Y-%m-%d %H:%M:%S}" if isinstance(value, pd.Timestamp) else str(value)

@@ -1,0 +1,1 @@
+"""Local magnitudes from Wood-Anderson amplitudes."""

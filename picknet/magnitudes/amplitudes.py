@@ -1,0 +1,161 @@
+"""The amplitudes table: a row for each event and channel."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from picknet.console import progress_bar
+from picknet.diagnostics import captured_notices
+from picknet.earth.geodesy import distance_and_azimuth
+from picknet.earth.traveltimes.base import Sensors, TravelTimes
+from picknet.io.fdsn.address import any_address
+from picknet.io.fdsn.dataselect import Request, fetch_windows
+from picknet.io.tables.stations import match_stations
+from picknet.io.text.phases import phase_family
+from picknet.io.waveforms.excerpts import Excerpts
+from picknet.magnitudes.reading import LEAD_S, TRAIL_S, Reading, Window, read_amplitude
+from picknet.magnitudes.responses import NoResponseError, Responses
+from picknet.signal.components import why_unusable
+from picknet.signal.segment import NS_PER_S, Codes, Segment
+
+FARTHEST_KM = 1000.0
+"""IASPEI's limit for ML."""
+_MOST_UNPICKED_STATIONS = 20
+_VP_VS = 1.73
+_SLOWEST_LG_KM_S = 3.0
+_LONGEST_EVENT_NS = 400 * NS_PER_S
+_COLUMNS = ["event_id", *Codes._fields, "time", "amplitude_nm", "period_s", "snr", "highpass_hz"]
+_COLUMNS += ["distance_km", "component", "reason"]
+
+
+class _Visit(NamedTuple):
+    """One event at one station."""
+
+    event_id: str
+    station: tuple[str, str]
+    distance_km: float
+    window: Window
+
+    @property
+    def span_ns(self) -> tuple[int, int]:
+        zero_ns, p_s, _, end_s, *_ = self.window
+        return zero_ns + round((p_s - LEAD_S) * NS_PER_S), zero_ns + round((end_s + TRAIL_S) * NS_PER_S)
+
+
+def measure_amplitudes(
+    events: pd.DataFrame,
+    picks: pd.DataFrame,
+    waveforms: Any,
+    stations: pd.DataFrame,
+    responses: Responses,
+    travel_times: TravelTimes | None,
+) -> pd.DataFrame:
+    """`events` all have a time and a position. `waveforms` may be `Excerpts` already."""
+    arrivals = _Arrivals(events, picks, stations, travel_times)
+    if any_address(waveforms):
+        windows = (Request(Codes(*visit.station, "*", "*"), *visit.span_ns) for visit in arrivals.visits(None))
+        waveforms = fetch_windows(waveforms, windows)
+    excerpts = waveforms if isinstance(waveforms, Excerpts) else Excerpts(waveforms)
+    with progress_bar() as progress:
+        visits = progress.track(list(arrivals.visits(excerpts.stations)), description="reading amplitudes")
+        rows = [row for visit in visits for row in _read_station(visit, excerpts, responses)]
+    table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+    table["time"] = pd.to_datetime(table["time"].astype("Int64"), unit="ns", utc=True)
+    numbers = {"amplitude_nm": 4, "period_s": 3, "snr": 2, "highpass_hz": 2, "distance_km": 3}
+    texts = dict.fromkeys(set(_COLUMNS) - {"time", *numbers}, str)
+    return table.astype(texts | dict.fromkeys(numbers, float)).round(numbers)
+
+
+def _read_station(visit: _Visit, excerpts: Excerpts, responses: Responses) -> Iterator[tuple]:
+    channels: dict[Codes, list[Segment]] = defaultdict(list)
+    for segment in excerpts.read(*visit.station, *visit.span_ns):
+        if why_unusable(segment.codes.channel, segment.rate_hz) is None:
+            channels[segment.codes].append(segment)
+    for codes, segments in channels.items():
+        try:
+            sensor = responses.find(codes, visit.window.zero_ns)
+        except NoResponseError as error:
+            reading, component = Reading(reason=str(error)), ""
+        else:
+            # Gaps and fill become the reading's reason.
+            with captured_notices():
+                reading = read_amplitude(segments, sensor, visit.window)
+            component = "vertical" if sensor.is_vertical else "horizontal"
+        yield visit.event_id, *codes, *reading[:-1], visit.distance_km, component, reading.reason
+
+
+class _Arrivals:
+    """Each event's P and S at each station: picked, or else predicted."""
+
+    def __init__(
+        self, events: pd.DataFrame, picks: pd.DataFrame, stations: pd.DataFrame, travel_times: TravelTimes | None
+    ) -> None:
+        self._events = events.sort_values("time", kind="stable", ignore_index=True)
+        self._origins_ns = self._events["time"].astype("int64").to_numpy()
+        self._sources = self._events[["latitude", "longitude", "depth_km"]].to_numpy(float)
+        self._stations, self._travel_times = stations, travel_times
+        self._codes = list(zip(stations["network"], stations["station"], strict=True))
+        picks = match_stations(picks[picks["status"] != "rejected"], stations)
+        picks = picks.assign(phase=picks["phase"].map(phase_family)).sort_values("time", ascending=False)
+        self._picked_ns: dict[str, dict[tuple, int]] = defaultdict(dict)
+        for pick in picks.itertuples():
+            self._picked_ns[pick.event_id][pick.network, pick.station, pick.phase] = pick.time.value
+
+    def visits(self, recorded: set[tuple[str, str]] | None) -> Iterator[_Visit]:
+        """Stations that picked, and the nearest others. Further ones would show little but noise."""
+        known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for number, (event_id, zero_ns) in enumerate(
+            zip(self._events["event_id"], self._origins_ns.tolist(), strict=True)
+        ):
+            near = range(*np.searchsorted(self._origins_ns, (zero_ns - _LONGEST_EVENT_NS, zero_ns + _LONGEST_EVENT_NS)))
+            known = {other: known.get(other) or self._at_stations(other) for other in near}
+            distances_km, times_s = known[number]
+            others_s = np.array([known[other][1] + (self._origins_ns[other] - zero_ns) / NS_PER_S for other in near])
+            others_s = np.delete(others_s, near.index(number), axis=0)
+            for row in self._chosen(event_id, zero_ns, distances_km, recorded):
+                p_s, s_s = times_s[row].tolist()
+                end_s = max(s_s + 3 + 0.5 * (s_s - p_s), distances_km[row] / _SLOWEST_LG_KM_S + 3)
+                meets = (others_s[:, row, 0] < end_s + TRAIL_S) & (others_s[:, row, 1] > p_s - LEAD_S)
+                window = Window(zero_ns, p_s, s_s, end_s, list(map(tuple, others_s[meets, row].tolist())))
+                yield _Visit(event_id, self._codes[row], distances_km[row], window)
+
+    def _chosen(
+        self, event_id: str, time_ns: int, distances_km: np.ndarray, recorded: set[tuple[str, str]] | None
+    ) -> list[int]:
+        time, usable = pd.Timestamp(time_ns, tz="UTC"), distances_km <= FARTHEST_KM
+        if "start" in self._stations:
+            usable &= ~(self._stations["start"] > time).to_numpy()
+        if "end" in self._stations:
+            usable &= ~(self._stations["end"] <= time).to_numpy()
+        rows: dict[tuple[str, str], int] = {}
+        for row in np.argsort(distances_km, kind="stable").tolist():
+            if usable[row] and (recorded is None or self._codes[row] in recorded):
+                rows.setdefault(self._codes[row], row)
+        picked = {key[:2] for key in self._picked_ns.get(event_id, ())}
+        unpicked = set([codes for codes in rows if codes not in picked][:_MOST_UNPICKED_STATIONS])
+        return [row for codes, row in rows.items() if codes in picked or codes in unpicked]
+
+    def _at_stations(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """Hypocentral distances in km, and [stations, 2] seconds from the origin to P and S."""
+        source, sensors = self._sources[number], Sensors.from_table(self._stations)
+        epicentral_km = distance_and_azimuth(*source[:2], *sensors.positions[:, :2].T)[0]
+        distances_km = np.maximum(np.hypot(epicentral_km, source[2] - sensors.positions[:, 2]), 0.01)
+        if self._travel_times:
+            phases = (Sensors.from_table(self._stations, is_s) for is_s in (False, True))
+            times_s = np.column_stack([self._travel_times.times(source[None], one)[0] for one in phases])
+        else:
+            # An average crust: Pg, and further out Pn.
+            times_s = np.minimum(distances_km / 5.9, 7 + distances_km / 8)[:, None] * np.array([1, _VP_VS])
+        picked_ns = self._picked_ns.get(self._events["event_id"].iloc[number], {})
+        for row, codes in enumerate(self._codes if picked_ns else ()):
+            p_s, s_s = (
+                (picked_ns.get((*codes, phase), np.nan) - self._origins_ns[number]) / NS_PER_S for phase in "PS"
+            )
+            if p_s > 0:
+                times_s[row] = p_s, s_s if s_s > p_s else p_s * times_s[row, 1] / times_s[row, 0]
+            elif s_s > 0:
+                times_s[row] = s_s * times_s[row, 0] / times_s[row, 1], s_s
+        return distances_km, times_s

@@ -1,0 +1,191 @@
+"""`picknet magnitude` as a function."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from picknet.diagnostics import report_skip, reporting, warn
+from picknet.earth.event_pairs import DEFAULT_WITHIN_KM, DEFAULT_WITHIN_S, pair_events
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.errors import PicknetError
+from picknet.io.atomic import write_text
+from picknet.io.fdsn.metadata import fetch_bulletins, fetch_stations_of
+from picknet.io.tables.events import read_events, write_events
+from picknet.io.tables.picks import empty_picks, read_picks
+from picknet.io.tables.stations import read_responses, read_stations
+from picknet.io.text.delimited import describe, write_table
+from picknet.magnitudes.amplitudes import measure_amplitudes
+from picknet.magnitudes.averaging import event_magnitudes, with_magnitudes
+from picknet.magnitudes.calibration import Calibration, calibrate
+from picknet.magnitudes.responses import Responses
+from picknet.magnitudes.scale import MagnitudeScale, ScaleSource, load_scale
+
+_ASSUMED_DEPTH_KM = 10.0
+_FEWEST_TO_CALIBRATE = 3
+
+
+@dataclass(frozen=True)
+class Magnitudes:
+    events: pd.DataFrame
+    """Every event that was given, with `magnitude`, `magnitude_type`, `magnitude_uncertainty`, `magnitude_stations`."""
+    amplitudes: pd.DataFrame
+    """A row for each event and channel. Its `reason` is empty if it counts, and otherwise says why not."""
+    picks: pd.DataFrame
+    scale: MagnitudeScale
+    calibration: Calibration | None = None
+
+    def write(self, path: str | Path, amplitudes: str | Path | None = None) -> list[Path]:
+        """Write the events, their amplitudes (by default as NAME-amplitudes.csv) and any fitted scale."""
+        path = Path(path)
+        paths = [path, Path(amplitudes or path.with_name(f"{path.stem}-amplitudes.csv"))]
+        write_events(self.events, self.picks, path, amplitudes=self.amplitudes)
+        write_table(self.amplitudes, paths[1])
+        if self.calibration:
+            paths.append(path.with_name(f"{path.stem}-scale.json"))
+            write_text(paths[2], self.scale.model_dump_json(indent=2) + "\n")
+        return paths
+
+    def summary(self) -> str:
+        sized = self.events.dropna(subset="magnitude")
+        lines = [f"{len(sized)} of {len(self.events)} events have a magnitude"]
+        if len(sized):
+            lines[0] += (
+                f", from {sized['magnitude'].min():.1f} to {sized['magnitude'].max():.1f}, "
+                f"with a median of {sized['magnitude_stations'].median():.0f} stations ({self.scale.formula()})"
+            )
+        readings = _of_the_scale(self.amplitudes, self.scale)
+        if reasons := _count_reasons(readings):
+            lines.append(f"{(readings['reason'] != '').sum()} of {len(readings)} readings are left out: {reasons}")
+        return "\n".join([*lines, *([self.calibration.summary()] if self.calibration else [])])
+
+
+@reporting()
+def magnitude(
+    events: Any,
+    picks: Any,
+    waveforms: Any,
+    stations: Any,
+    *,
+    velocity: Velocity | None = None,
+    scale: ScaleSource = "iaspei",
+    component: str | None = None,
+    station_corrections: str | Path | pd.DataFrame | None = None,
+    calibrate: Any = None,
+) -> Magnitudes:
+    """Give each event a local magnitude, from Wood-Anderson amplitudes.
+
+    Args:
+        events: Origins, in any form that `read_events` takes.
+        picks: Their picks, which place the windows; with None, all arrivals are predicted.
+        waveforms: Recordings in counts: a Stream, paths or a data centre's address.
+        stations: StationXML, or another inventory that holds responses.
+        velocity: The model for arrivals that were not picked. Default: an average crust.
+        scale: `iaspei`, `bakun-joyner`, `alsaker`, three numbers as text, or a file that a calibration wrote.
+        component: `horizontal` (the default) or `vertical`.
+        station_corrections: A table of network, station and correction, which is added to a station's magnitude.
+        calibrate: A bulletin with magnitudes, to which the offset, distance term and corrections are fitted.
+
+    Returns:
+        The events with their magnitudes, the amplitudes in nm, and the scale. An event without a usable reading
+        keeps its row, and is reported as skipped with the reasons.
+    """
+    chosen = load_scale(scale, component, station_corrections)
+    table, own_picks = read_events(events), empty_picks() if picks is None else read_picks(picks)
+    if table.empty:
+        raise PicknetError(f"{describe(events)}: holds no events")
+    if len(repeated := table["event_id"][table["event_id"].duplicated()]):
+        raise PicknetError(f"{describe(events)}: two events have the id '{repeated.iloc[0]}'")
+    if len(own_picks) and not own_picks["event_id"].isin(table["event_id"]).any():
+        warn(f"{describe(picks)}: no pick has the event_id of one of the events, so all arrivals are predicted")
+    own_picks = own_picks[own_picks["event_id"].isin(table["event_id"])].reset_index(drop=True)
+    span_ns = (
+        (table["time"].min() - pd.Timedelta(minutes=1)).value,
+        (table["time"].max() + pd.Timedelta(minutes=1)).value,
+    )
+    bulletin = None if calibrate is None else read_events(fetch_bulletins(calibrate, span_ns))
+    source = fetch_stations_of(stations, own_picks, with_responses=True)
+    if (inventory := read_responses(source)) is None:
+        raise PicknetError(f"{describe(stations)}: holds no responses; give StationXML at level=response")
+    travel_times = None if velocity is None else load_travel_times(velocity)
+    amplitudes = measure_amplitudes(
+        _with_hypocentres(table), own_picks, waveforms, read_stations(source), Responses(inventory), travel_times
+    )
+    fitted = None if bulletin is None else _calibrated(table, amplitudes, bulletin, chosen, describe(calibrate))
+    result = size_events(table, amplitudes, own_picks, fitted.scale if fitted else chosen, fitted)
+    if result.events["magnitude"].isna().all():
+        raise PicknetError(f"no event has a magnitude: {why_none(result.amplitudes, result.scale)}")
+    readings = dict(iter(result.amplitudes.groupby("event_id")))
+    for event_id in result.events["event_id"][result.events["magnitude"].isna() & result.events["latitude"].notna()]:
+        cause = why_none(readings.get(event_id, result.amplitudes.iloc[:0]), result.scale)
+        report_skip(f"event {event_id}", f"no magnitude: {cause}")
+    return result
+
+
+def size_events(
+    events: pd.DataFrame,
+    amplitudes: pd.DataFrame,
+    picks: pd.DataFrame,
+    scale: MagnitudeScale,
+    calibration: Calibration | None = None,
+) -> Magnitudes:
+    """The events with magnitudes from these amplitudes. A magnitude that they had becomes `input_magnitude`."""
+    table = with_magnitudes(amplitudes, scale)
+    sizes = event_magnitudes(table, scale)
+    unknown = table[table["reason"].str.contains("response")]
+    for (*codes, reason), _ in unknown.groupby(["network", "station", "location", "channel", "reason"]):
+        warn(f"{'.'.join(codes)}: gives no amplitudes: {reason}")
+    earlier = {f"input_{name}": events[name] for name in ("magnitude", "magnitude_type") if name in events}
+    sized = events.drop(columns=sizes.columns, errors="ignore").join(sizes, on="event_id")
+    sized["magnitude_type"] = sized["magnitude_type"].astype(object).fillna("").astype(str)
+    sized["magnitude_stations"] = sized["magnitude_stations"].fillna(0).astype(int)
+    if "magnitude" in events and events["magnitude"].notna().any():
+        sized = sized.assign(**{name: values for name, values in earlier.items() if name not in events})
+    return Magnitudes(sized, table, picks, scale, calibration)
+
+
+def _with_hypocentres(events: pd.DataFrame) -> pd.DataFrame:
+    is_placed = events[["time", "latitude", "longitude"]].notna().all(axis=1)
+    for event_id in events["event_id"][~is_placed]:
+        report_skip(f"event {event_id}", "no magnitude: it has no position")
+    if count := (is_placed & events["depth_km"].isna()).sum():
+        warn(f"{count} event(s) have no depth, so {_ASSUMED_DEPTH_KM:g} km is taken for their distances")
+    return events[is_placed].fillna({"depth_km": _ASSUMED_DEPTH_KM})
+
+
+def _calibrated(
+    events: pd.DataFrame, amplitudes: pd.DataFrame, bulletin: pd.DataFrame, start: MagnitudeScale, origin: str
+) -> Calibration:
+    if "magnitude" not in bulletin or bulletin["magnitude"].isna().all():
+        raise PicknetError(f"{origin}: has no magnitudes to calibrate on")
+    pairs = pair_events(events, bulletin, DEFAULT_WITHIN_S, DEFAULT_WITHIN_KM)
+    paired = bulletin.loc[pairs["reference"]].set_index(events["event_id"][pairs["ours"]]).dropna(subset="magnitude")
+    paired = paired[paired.index.isin(event_magnitudes(with_magnitudes(amplitudes, start), start).index)]
+    if len(paired) < _FEWEST_TO_CALIBRATE:
+        raise PicknetError(
+            f"{origin}: {len(paired)} of its magnitudes are of events that have amplitudes here (within "
+            f"{DEFAULT_WITHIN_S:g} s and {DEFAULT_WITHIN_KM:g} km), and a calibration needs {_FEWEST_TO_CALIBRATE}"
+        )
+    if "magnitude_type" in paired and len(kinds := set(paired["magnitude_type"].str.lower()) - {""}) > 1:
+        warn(f"{origin}: mixes magnitudes of the types {', '.join(sorted(kinds))}; the fit is to all of them")
+    return calibrate(amplitudes, paired["magnitude"], start)
+
+
+def _of_the_scale(amplitudes: pd.DataFrame, scale: MagnitudeScale) -> pd.DataFrame:
+    return amplitudes[amplitudes["component"].isin([scale.component, ""])]
+
+
+def _count_reasons(readings: pd.DataFrame) -> str:
+    counts = readings["reason"][readings["reason"] != ""].value_counts()
+    return ", ".join(f"{reason} ({count})" for reason, count in counts.items())
+
+
+def why_none(amplitudes: pd.DataFrame, scale: MagnitudeScale) -> str:
+    """Why these readings give no magnitude."""
+    if amplitudes.empty:
+        return "no listed station has waveforms at that time"
+    if len(readings := _of_the_scale(amplitudes, scale)):
+        return f"the readings are left out: {_count_reasons(readings)}"
+    other = "vertical" if scale.component == "horizontal" else "horizontal"
+    return f"only {other} components were recorded; try --component {other}"
