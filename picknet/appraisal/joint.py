@@ -15,7 +15,10 @@ from picknet.console import progress_bar
 from picknet.diagnostics import warn
 from picknet.earth.traveltimes.base import TravelTimes
 from picknet.errors import PicknetError
-from picknet.location.locate import MOST_PICKS_IN_AN_EVENT, picks_of_events, usable_picks
+from picknet.location.batches import one_blas_thread
+from picknet.location.branches import choose_branches
+from picknet.location.event import MOST_PICKS_IN_AN_EVENT
+from picknet.location.locate import picks_of_events, usable_picks
 from picknet.location.locator import LocationSettings, bounded_problem
 from picknet.location.misfit import Loss
 from picknet.location.observations import Observations, observations_by_event
@@ -83,7 +86,11 @@ def load_events(
 
     def located(event_id: str, observations: Observations) -> Event:
         problem = bounded_problem(observations, travel_times, LocationSettings())
-        return Event(event_id, problem, term_of_row[observations.rows], global_fit(problem).best)
+        fit = global_fit(problem)
+        if (chosen := choose_branches(fit, observations)) is not observations:
+            problem = replace(problem, observations=chosen)
+            fit = global_fit(problem)
+        return Event(event_id, problem, term_of_row[observations.rows], fit.best)
 
     return for_each(usable, lambda one: located(*one), "locating"), groups[
         ["latitude", "longitude"]
@@ -91,7 +98,7 @@ def load_events(
 
 
 def for_each(items: Sequence[Any], work: Callable[[Any], Any], description: str) -> list[Any]:
-    with progress_bar() as progress:
+    with progress_bar() as progress, one_blas_thread():
         return [work(item) for item in progress.track(items, description=description)]
 
 

@@ -5,7 +5,6 @@ import typer
 
 from picknet.cli.location_options import (
     CorrectionsOption,
-    MaxDepthOption,
     StationsOption,
     VelocityOption,
     refuse_overwriting,
@@ -14,6 +13,8 @@ from picknet.console import stderr
 from picknet.errors import UsageError, require_extra
 
 _METHODS = "robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station."
+_AS_ASSOCIATED = "Default: as in the picks' search_volume, if they have one."
+_BRANCHES = "fit (default): a P or S may be Pg or Sg. named: only if it is named so. first: all are first arrivals."
 
 
 def command(
@@ -23,12 +24,15 @@ def command(
     out: Annotated[Path, typer.Option(help="The events: .csv, .xml (QuakeML), .obs (NonLinLoc) or .pha (hypoDD).")],
     method: Annotated[str | None, typer.Option(help=f"{_METHODS} Default: robust.")] = None,
     corrections: CorrectionsOption = None,
-    arrivals: Annotated[Path | None, typer.Option(help="Also write each pick's residual and weight (.csv).")] = None,
+    arrivals: Annotated[Path | None, typer.Option(help="Also write each pick's residual and ray (.csv).")] = None,
+    skhash: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the polarities for SKHASH.")] = None,
     cloud: Annotated[Path | None, typer.Option(help="edt, gaussian: also write the density's points (.csv).")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also draw a map and a depth section (.png, .pdf, .svg).")] = None,
     depth: Annotated[float | None, typer.Option(help="Hold the depth at this many km below sea level.")] = None,
     min_depth: Annotated[float | None, typer.Option(help="Shallowest source, in km. Default: the ground.")] = None,
-    max_depth: MaxDepthOption = None,
+    max_depth: Annotated[float | None, typer.Option(help=f"Deepest source, in km. {_AS_ASSOCIATED}")] = None,
+    margin: Annotated[float | None, typer.Option(help=f"Farthest beyond the stations, in km. {_AS_ASSOCIATED}")] = None,
+    branches: Annotated[str | None, typer.Option(metavar="fit|named|first", help=_BRANCHES)] = None,
     norm: Annotated[float | None, typer.Option(help="vfsa: the p of the Lp misfit, 1 to 2. Default: 1.25.")] = None,
     iterations: Annotated[int | None, typer.Option(help="vfsa: steps of annealing. Default: 1000.")] = None,
     hybrid: Annotated[bool | None, typer.Option("--hybrid/--no-hybrid", help="vfsa: end with BFGS (default).")] = None,
@@ -38,21 +42,36 @@ def command(
     waveforms: Annotated[list[Path] | None, typer.Option(help="one-station: the recordings.")] = None,
     evolve: Annotated[bool, typer.Option("--evolve", help="Replay: a row at each pick and tick (.csv).")] = False,
     tick: Annotated[float, typer.Option(help="--evolve: seconds between ticks of the clock.")] = 1.0,
+    workers: Annotated[int | None, typer.Option(help="Number of processes. Default: up to one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> None:
     """Locate events from their picks."""
     require_extra("locate")
     settings: dict[str, Any] = {"depth_km": depth, "min_depth_km": min_depth, "max_depth_km": max_depth, "seed": seed}
     settings |= {"norm": norm, "iterations": iterations, "hybrid": hybrid, "sampler": sampler, "samples": samples}
-    settings["corrections"] = corrections
-    refuse_overwriting([*picks, stations, Path(velocity)], [out, arrivals, cloud])
+    settings |= {"margin_km": margin, "branches": branches, "corrections": corrections}
+    refuse_overwriting([*picks, stations, Path(velocity)], [out, arrivals, cloud, *_skhash_files(skhash)])
     _check_outputs(out, [arrivals, cloud], plot)
     if not evolve:
-        settings |= {"method": method or "robust", "waveforms": waveforms}
-        _locate(picks, stations, velocity, settings, out, arrivals, cloud, plot)
-    elif method or arrivals or cloud or waveforms:
-        raise UsageError("--evolve is a method of its own, and takes no --method, --arrivals, --cloud or --waveforms")
+        settings |= {"method": method or "robust", "waveforms": waveforms, "workers": workers, "scheduler": scheduler}
+        _locate(picks, stations, velocity, settings, out, arrivals, cloud, plot, skhash)
+    elif method or arrivals or cloud or waveforms or skhash or workers or scheduler:
+        raise UsageError(
+            "--evolve is a method of its own, and takes no --method, --arrivals, --cloud, --waveforms, --skhash, "
+            "--workers or --scheduler"
+        )
     else:
         _evolve(picks, stations, velocity, settings | {"tick_s": tick}, out, plot)
+
+
+def _skhash_files(folder: Path | None) -> list[Path]:
+    """The tables that will be written there, if the folder may be used."""
+    from picknet.io.formats.skhash import TABLES, check_skhash_folder
+
+    if folder is None:
+        return []
+    check_skhash_folder(folder)
+    return [folder / name for name in TABLES]
 
 
 def _check_outputs(out: Path, tables: list[Path | None], plot: Path | None) -> None:
@@ -68,6 +87,15 @@ def _check_outputs(out: Path, tables: list[Path | None], plot: Path | None) -> N
         check_plot_path(plot)
 
 
+def _read(paths: list[Path], stations: Path) -> tuple[Any, Any]:
+    from picknet.io.fdsn.metadata import fetch_stations_of
+    from picknet.io.tables.picks import read_picks
+    from picknet.io.tables.stations import read_stations
+
+    picks = read_picks(paths)
+    return picks, read_stations(fetch_stations_of(stations, picks))
+
+
 def _locate(
     picks: list[Path],
     stations: Path,
@@ -77,16 +105,16 @@ def _locate(
     arrivals: Path | None,
     cloud: Path | None,
     plot: Path | None,
+    skhash: Path | None,
 ) -> None:
-    from picknet.io.tables.stations import read_stations
     from picknet.io.text.delimited import write_table
     from picknet.location.locate import locate
     from picknet.location.locator import locator_class
 
     if cloud and "sampler" not in locator_class(settings["method"]).options:
         raise UsageError("--cloud needs a method that samples a density: edt or gaussian")
-    network = read_stations(stations)
-    located = locate(picks, network, velocity, **settings)
+    read, network = _read(picks, stations)
+    located = locate(read, network, velocity, **settings)
     located.write(out)
     for table, path in ((located.arrivals, arrivals), (located.cloud, cloud)):
         if path:
@@ -96,18 +124,19 @@ def _locate(
 
         plot_locations(located, network, plot)
     stderr.print(located.summary())
+    if skhash:
+        located.write_skhash(skhash)
 
 
 def _evolve(
     picks: list[Path], stations: Path, velocity: str, settings: dict[str, Any], out: Path, plot: Path | None
 ) -> None:
-    from picknet.io.tables.stations import read_stations
     from picknet.io.text.delimited import check_extension, write_table
     from picknet.location.replay import replay
 
     check_extension(out, (".csv",))
-    network = read_stations(stations)
-    updates = replay(picks, network, velocity, **settings)
+    read, network = _read(picks, stations)
+    updates = replay(read, network, velocity, **settings)
     write_table(updates, out)
     if plot:
         from picknet.plots.events import plot_evolution

@@ -10,10 +10,10 @@ from picknet.location.locator import Locator, Solution
 from picknet.location.misfit import mean_origin
 from picknet.location.observations import Observations
 from picknet.location.problem import Box, Problem
-from picknet.location.search.global_fit import global_fit
 from picknet.location.search.metropolis import walk
-from picknet.location.search.octree import OctTree
+from picknet.location.search.octree import LogDensity, OctTree
 from picknet.location.search.simplex import polish
+from picknet.location.time_table import origin_times_in
 from picknet.location.uncertainty import invert
 
 CLOUD_POINTS = 500
@@ -36,34 +36,37 @@ class DensityLocator(Locator):
         return robust_source
 
     def locate(self, observations: Observations) -> Solution:
-        fit = global_fit(self.problem(observations))
+        fit = self.global_fit(observations)
         problem, sigma_s = fit.problem, fit.problem.observations.sigma_s
         start = self.start(problem, fit.best.sources[0])
         covariance = invert(fit.best.normal_matrices()[0], hold_depth=problem.has_fixed_depth)[:3, :3]
-        box = _box_around(problem, start, covariance)
-        candidate, cloud = self._sample(problem, box, np.array([0, 0, start[2]]), covariance)
-        candidates = problem.confine(np.r_[box.frame.sources(candidate[None]), start[None]])
-        step_km = min(np.sqrt(covariance[0, 0] + covariance[1, 1]), problem.scale_km) / 3
+        errors_km = np.sqrt([covariance[0, 0] + covariance[1, 1], covariance[2, 2]])
+        half_km = _half_width_km(problem, errors_km)
+        depths_km = np.clip([start[2] - half_km, start[2] + half_km], problem.top_km, problem.bottom_km)
+        box = problem.box(LocalFrame(*start[:2]), half_km, *depths_km)
+        origin_times = origin_times_in(problem, box, start[2], errors_km)
+        peak_km, cloud_km = self._sample(
+            lambda points_km: self.log_density(origin_times(points_km), sigma_s), box, start[2], covariance
+        )
 
         def cost(sources: np.ndarray) -> np.ndarray:
             return -self.log_density(problem.origin_times(sources), sigma_s)
 
-        source = polish(problem, cost, candidates[cost(candidates).argmin()], step_km)
-        solution = self._summarise(problem, source, box.frame.sources(cloud))
-        is_cut_off = np.abs(cloud[:, :2]).max() > 0.95 * box.upper[0]
+        candidates = problem.confine(np.r_[box.frame.sources(peak_km[None]), start[None]])
+        source = polish(
+            problem, cost, candidates[cost(candidates).argmin()], min(errors_km[0], problem.scale_km) / 3, 1 / 30
+        )
+        cloud = problem.confine(box.frame.sources(cloud_km))
+        solution = self._summarise(problem, source, cloud, origin_times(cloud_km))
+        is_cut_off = np.abs(cloud_km[:, :2]).max() > 0.95 * half_km
         flags = ("boundary",) * problem.is_on_boundary(source) + ("poorly_constrained",) * bool(is_cut_off)
         return replace(solution, flags=flags)
 
     def _sample(
-        self, problem: Problem, box: Box, start_km: np.ndarray, covariance: np.ndarray
+        self, log_density: LogDensity, box: Box, depth_km: float, covariance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The densest point met, and the cloud."""
-
-        def log_density(points_km: np.ndarray) -> np.ndarray:
-            sources = problem.confine(box.frame.sources(points_km))
-            return self.log_density(problem.origin_times(sources), problem.observations.sigma_s)
-
-        rng = np.random.default_rng(self.settings.seed)
+        """The densest point met, and the cloud, starting at this depth under the frame's centre."""
+        rng, start_km = np.random.default_rng(self.settings.seed), np.clip([0, 0, depth_km], box.lower, box.upper)
         if self.settings.sampler == "metropolis":
             points, values = walk(log_density, box, start_km, covariance, self.settings.samples, rng)
             return points[values.argmax()], rng.permutation(points)[:CLOUD_POINTS]
@@ -72,27 +75,22 @@ class DensityLocator(Locator):
         tree.grow(self.settings.samples)
         return tree.densest()[0], tree.draw(CLOUD_POINTS, rng)
 
-    def _summarise(self, problem: Problem, source: np.ndarray, cloud: np.ndarray) -> Solution:
-        cloud = problem.confine(cloud)
-        origins_s = problem.origin_times(np.r_[source[None], cloud])
-        weights = self.weights(origins_s[0], problem.observations.sigma_s)
-        origin_s = mean_origin(origins_s, weights)
-        offsets = np.column_stack([LocalFrame(*source[:2]).points(cloud), origin_s[1:]]) - [
-            0,
-            0,
-            source[2],
-            origin_s[0],
-        ]
+    def _summarise(
+        self, problem: Problem, source: np.ndarray, cloud: np.ndarray, cloud_origins_s: np.ndarray
+    ) -> Solution:
+        origins_s = problem.origin_times(source[None])[0]
+        weights = self.weights(origins_s, problem.observations.sigma_s)
+        origin_s = float(mean_origin(origins_s, weights))
+        offsets = np.column_stack([LocalFrame(*source[:2]).points(cloud), mean_origin(cloud_origins_s, weights)])
+        offsets -= [0, 0, source[2], origin_s]
         covariance = offsets.T @ offsets / len(offsets)
         covariance[3, 3] += 1 / weights.sum()
-        return Solution(source, origin_s[0], covariance, weights, cloud=cloud)
+        return Solution(source, origin_s, covariance, weights, cloud=cloud)
 
 
-def _box_around(problem: Problem, centre: np.ndarray, covariance: np.ndarray) -> Box:
+def _half_width_km(problem: Problem, errors_km: np.ndarray) -> float:
     """Wide enough for the linearised errors many times over, and for other peaks between the stations."""
-    horizontal_km, vertical_km = _BOX_SIGMAS * np.sqrt([covariance[0, 0] + covariance[1, 1], covariance[2, 2]])
+    horizontal_km, vertical_km = _BOX_SIGMAS * errors_km
     # Just under a layer top the linearised depth error is unbounded, and says nothing of the cloud's size.
     half_km = max(problem.scale_km, horizontal_km, min(vertical_km, 4 * problem.scale_km))
-    half_km = min(half_km, problem.travel_times.reach_km / 2)
-    top_km, bottom_km = np.clip([centre[2] - half_km, centre[2] + half_km], problem.top_km, problem.bottom_km)
-    return Box(LocalFrame(*centre[:2]), np.array([-half_km, -half_km, top_km]), np.array([half_km, half_km, bottom_km]))
+    return min(half_km, problem.travel_times.reach_km / 2)

@@ -14,12 +14,13 @@ from obspy import UTCDateTime
 from scipy.special import ndtr
 
 from picknet.earth.geodesy import LocalFrame
-from picknet.earth.traveltimes.base import Sensors
+from picknet.earth.traveltimes.base import DEEPEST_SOURCE_KM, Sensors
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.errors import PicknetError, UsageError
 from picknet.io.tables.matching import StationCodes
 from picknet.io.tables.stations import latest_sites, read_stations
 from picknet.io.text.phases import phase_family
+from picknet.location.batches import one_blas_thread
 from picknet.location.locator import LocationSettings, bounded_problem
 from picknet.location.misfit import edt_log_density, median_origin
 from picknet.location.observations import ASSUMED_UNCERTAINTY_S, Observations
@@ -27,6 +28,7 @@ from picknet.location.problem import Box, Problem
 from picknet.location.search.global_fit import global_fit
 from picknet.location.search.octree import OctTree
 from picknet.location.uncertainty import position_errors_km
+from picknet.location.volume import SearchVolume
 from picknet.settings import parse_options
 
 Time: TypeAlias = str | datetime | UTCDateTime
@@ -55,13 +57,13 @@ class Estimate:
 class EvolutionaryLocator:
     """Follows one event at a time: give it each pick as it comes, and tick it in between.
 
-    `latency_s` is how long after an onset its pick reaches this object. `settings` are the depths and seed of
-    LocationSettings.
+    `latency_s` is how long after an onset its pick reaches this object. `settings` are the depths, the margin
+    and the seed of LocationSettings. Every pick is taken as a first arrival.
     """
 
     def __init__(self, stations: Any, velocity: Velocity, *, latency_s: float = 0.0, **settings: Any) -> None:
         self._settings = parse_options(LocationSettings, settings)
-        if idle := self._settings.method_settings():
+        if idle := self._settings.method_settings() | ({"branches"} & self._settings.model_fields_set):
             raise UsageError(f"evolutionary location has no setting {', '.join(sorted(idle))}")
         self._travel_times, self._latency_s = load_travel_times(velocity), latency_s
         table = latest_sites(read_stations(stations))
@@ -70,11 +72,17 @@ class EvolutionaryLocator:
         self._rows = {code: row for row, code in enumerate(zip(table["network"], table["station"], strict=True))}
         self._codes = StationCodes(self._rows)
         self._picks: dict[tuple[int, bool], tuple[pd.Timestamp, float]] = {}
+        self._volume: SearchVolume | None = None
+        self._around_stations: SearchVolume | None = None
+        if self._settings.margin_km is not None:
+            limits_km = self._settings.margin_km, DEEPEST_SOURCE_KM
+            self._around_stations = SearchVolume.around(table["latitude"], table["longitude"], *limits_km)
         # Compile and load now, so that the first pick of an earthquake does not wait for it.
         self._rehearse()
 
-    def reset(self) -> None:
-        """Forget the event, ready for the next."""
+    def reset(self, volume: SearchVolume | None = None) -> None:
+        """Forget the event, ready for the next, which is kept within any `volume`."""
+        self._volume = volume or self._around_stations
         self._picks.clear()
 
     def add_pick(
@@ -95,7 +103,10 @@ class EvolutionaryLocator:
         """Locate again, knowing that no other pick has come by `clock`."""
         if not self._picks:
             raise UsageError("there is nothing to locate before the first pick")
-        clock = _timestamp(clock)
+        with one_blas_thread():
+            return self._locate(_timestamp(clock))
+
+    def _locate(self, clock: pd.Timestamp) -> Estimate:
         problem = bounded_problem(self._observations(), self._travel_times, self._settings)
         fitted = None
         if problem.spare_picks >= 0 and problem.observations.station_count >= 3:
@@ -118,7 +129,14 @@ class EvolutionaryLocator:
         time_s = np.array([time.value - times[0].value for time in times]) / 1e9
         sensors = Sensors(self._sensors.positions[rows], is_s)
         return Observations(
-            times[0], time_s, np.array(sigma_s), np.full(len(rows), True), sensors, rows.astype(str), rows
+            times[0],
+            time_s,
+            np.array(sigma_s),
+            np.full(len(rows), True),
+            sensors,
+            rows.astype(str),
+            rows,
+            volume=self._volume,
         )
 
     def _search_volume(self, problem: Problem, fitted: np.ndarray | None) -> tuple[Box, Sensors]:
@@ -132,8 +150,7 @@ class EvolutionaryLocator:
         if fitted is not None:
             east_km, north_km, fitted_km = frame.points(fitted)[0]
             half_km, depth_km = max(half_km, 1.5 * abs(east_km), 1.5 * abs(north_km)), max(depth_km, 1.5 * fitted_km)
-        lower, upper = [-half_km, -half_km, problem.top_km], [half_km, half_km, min(depth_km, problem.bottom_km)]
-        return Box(frame, np.array(lower), np.array(upper)), self._sensors[silent]
+        return problem.box(frame, half_km, problem.top_km, min(depth_km, problem.bottom_km)), self._sensors[silent]
 
     def _sample(
         self, problem: Problem, heard_until_s: float, fitted: np.ndarray | None

@@ -1,35 +1,33 @@
 """From associated picks to hypocentres."""
 
+import math
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from picknet.console import progress_bar
 from picknet.diagnostics import report_skip, reporting, warn
-from picknet.earth.traveltimes.base import Sensors, TravelTimes
+from picknet.earth.traveltimes.base import Branch, Sensors, TravelTimes
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.errors import PicknetError, UsageError
 from picknet.io.tables.picks import read_picks
 from picknet.io.tables.schema import PICKS
 from picknet.io.text.columns import in_order
+from picknet.location.batches import locate_in_batches, unlocated_row
+from picknet.location.event import LONGEST_EVENT_S
 from picknet.location.locator import (
     DEFAULT_METHOD,
     LocationSettings,
     Locator,
-    NotLocatableError,
     Waveforms,
     locator_class,
 )
-from picknet.location.observations import Observations, observations_by_event, prepare_picks
-from picknet.location.quality import ARRIVAL_MEASURES, describe
-from picknet.location.results import CLOUD_COLUMNS, Locations, events_table
+from picknet.location.observations import observations_by_event, prepare_picks
+from picknet.location.quality import RAY_MEASURES
+from picknet.location.results import Locations, events_table
 from picknet.location.swapped import warn_if_swapped
+from picknet.location.volume import volumes_of_picks
 from picknet.settings import parse_options
-
-MOST_PICKS_IN_AN_EVENT = 5000
-_LONGEST_EVENT_S = 3600.0
 
 
 @reporting()
@@ -41,31 +39,40 @@ def locate(
     method: str = DEFAULT_METHOD,
     corrections: str | Path | pd.DataFrame | None = None,
     waveforms: Waveforms | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Locations:
-    """Locate each event of `picks`; picks with no event_id at all are taken as one event.
+    """Locate each event of `picks`. An event that cannot be located keeps its row, with a `reason`.
 
-    `picks`, `stations` and `velocity` are files or tables; the first two may also be an ObsPy Catalog and Inventory.
-    `settings` are the fields of LocationSettings. An event that cannot be located keeps its row, with a `reason`.
+    Args:
+        picks: Files, a table or an ObsPy Catalog. Picks with no event_id at all are taken as one event. Each event
+            stays within its picks' `search_volume` and takes their `false_probability`, as `associate` writes them.
+        stations: A file, a table, an ObsPy Inventory or a data centre's address.
+        velocity: A table of layers or its file, "iasp91", "ak135", or a 3-D grid's .npz file.
+        method: robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station.
+        corrections: Delays in s to subtract from the picks, by station and phase.
+        waveforms: The recordings, for the method one-station.
+        workers: Processes to use. By default, one for each core if there are hundreds of events.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        **settings: The fields of LocationSettings, such as `depth_km`, `max_depth_km`, `margin_km` and `branches`.
+
+    Returns:
+        The events, each pick with its residual, branch and take-off angle, and any points drawn from the densities.
     """
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers must be at least 1, not {workers}")
     locator = make_locator(method, velocity, waveforms, settings)
     table = picks_of_events(picks)
-    prepared = usable_picks(table, stations, corrections, locator.travel_times)
-    name = DEFAULT_METHOD if method == "default" else method
-    observed = dict(observations_by_event(prepared))
-    if later := len(prepared) - sum(map(len, observed.values())):
+    prepared = usable_picks(table, stations, corrections, locator.travel_times, locator.settings)
+    located = locate_in_batches(locator, prepared, workers, scheduler)
+    if later := len(prepared) - len(located.measures):
         warn(f"{later} picks follow another of the same wave at their station, and get no weight")
-    events, measures, cloud = _locate_all(
-        locator, {name: observed.get(name) for name in table["event_id"].unique()}, prepared.index
+    events = _events(table, located.events).assign(method=DEFAULT_METHOD if method == "default" else method)
+    warn_if_swapped(locator, observations_by_event(prepared), events.set_index("event_id")["rms_s"])
+    return Locations(
+        events, _arrivals(table, prepared, located.measures, corrected=corrections is not None), located.cloud
     )
-    if corrections is not None:
-        measures["correction_s"] = prepared["correction_s"]
-    arrivals = table.drop(columns=[*ARRIVAL_MEASURES, "correction_s"], errors="ignore").join(measures)
-    arrivals["weight"] = arrivals["weight"].fillna(0.0)
-    # Matching fills in network codes that the picks left out.
-    arrivals.update(prepared[["network", "station"]])
-    warn_if_swapped(locator, observed, events.set_index("event_id")["rms_s"])
-    return Locations(events.assign(method=name), in_order(arrivals.reset_index(drop=True), PICKS), cloud)
 
 
 def make_locator(method: str, velocity: Velocity, waveforms: Waveforms | None, settings: dict[str, Any]) -> Locator:
@@ -90,50 +97,54 @@ def picks_of_events(picks: Any) -> pd.DataFrame:
             warn(f"{loose.sum()} picks with no event_id are not located")
         return table[~loose]
     repeats = table.drop_duplicates(["network", "station", "phase", "time"]).duplicated(["network", "station", "phase"])
-    if repeats.mean() > 0.25 or (table["time"].max() - table["time"].min()).total_seconds() > _LONGEST_EVENT_S:
+    if repeats.mean() > 0.25 or (table["time"].max() - table["time"].min()).total_seconds() > LONGEST_EVENT_S:
         raise PicknetError("the picks have no event_id and are not of one event: group them with `picknet associate`")
     return table.assign(event_id="1")
 
 
 def usable_picks(
-    picks: pd.DataFrame, stations: Any, corrections: str | Path | pd.DataFrame | None, travel_times: TravelTimes
+    picks: pd.DataFrame,
+    stations: Any,
+    corrections: str | Path | pd.DataFrame | None,
+    travel_times: TravelTimes,
+    settings: LocationSettings | None = None,
 ) -> pd.DataFrame:
-    """`prepare_picks`, less the picks at stations outside the velocity model."""
-    prepared = prepare_picks(picks, stations, corrections)
+    """`prepare_picks`, less the picks at stations outside the velocity model, with each event's `volume`."""
+    prepared, settings = prepare_picks(picks, stations, corrections), settings or LocationSettings()
+    prepared["volume"] = volumes_of_picks(prepared, settings.margin_km)
+    if settings.branches == "first":
+        prepared["named_branch"] = int(Branch.FIRST)
+    elif travel_times.moho_km == math.inf:
+        is_mantle = prepared["named_branch"] == Branch.MANTLE
+        prepared.loc[is_mantle, "named_branch"] = int(Branch.FIRST)
+        if is_mantle.any():
+            warn(f"{is_mantle.sum()} Pn and Sn picks are taken as plain P and S: the velocity model has no Moho")
     inside = travel_times.covers(Sensors.from_table(prepared))
     for (network, station), lost in prepared[~inside].groupby(["network", "station"]):
         report_skip(f"{len(lost)} picks at {network}.{station}", "the station lies outside the velocity model")
     return prepared[inside]
 
 
-def check_size(picks: Observations | None) -> Observations:
-    if picks is None:
-        raise NotLocatableError("no P or S pick at a known station")
-    if len(picks) > MOST_PICKS_IN_AN_EVENT:
-        raise NotLocatableError(f"{len(picks)} picks, and the limit is {MOST_PICKS_IN_AN_EVENT}")
-    if np.median(np.abs(picks.time_s - np.median(picks.time_s))) > _LONGEST_EVENT_S:
-        raise NotLocatableError("the picks are hours apart, so they are not of one event")
-    return picks
+def _events(table: pd.DataFrame, located: pd.DataFrame) -> pd.DataFrame:
+    """A row for every event that the picks name, in their order, with any false_probability that they carry."""
+    names = table["event_id"].drop_duplicates()
+    if len(lost := names[~names.isin(located["event_id"])]):
+        rows = events_table([unlocated_row(name, "no P or S pick at a known station") for name in lost])
+        located = pd.concat([located, rows]) if len(located) else rows
+    events = located.iloc[pd.Index(located["event_id"]).get_indexer(names)].reset_index(drop=True)
+    if "false_probability" in table:
+        chances = pd.to_numeric(table["false_probability"], errors="coerce").groupby(table["event_id"]).first()
+        events["false_probability"] = chances.reindex(names).to_numpy(float)
+    return events
 
 
-def _locate_all(
-    locator: Locator, events: dict[str, Observations | None], pick_index: pd.Index
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    rows, clouds = [], []
-    measures = np.full((len(pick_index), len(ARRIVAL_MEASURES)), np.nan)
-    with progress_bar() as progress:
-        for event_id, picks in progress.track(events.items(), description="locating"):
-            try:
-                picks = check_size(picks)
-                solution = locator.locate(picks)
-            except NotLocatableError as error:
-                report_skip(f"event {event_id}", f"not located: {error}")
-                counts = {"n_picks": len(picks or ()), "n_stations": picks.station_count if picks else 0}
-                rows.append({"event_id": event_id, **counts, "flags": "not_located", "reason": str(error)})
-                continue
-            row, measures[picks.rows] = describe(picks, solution, locator.travel_times)
-            rows.append({"event_id": event_id, **row})
-            if solution.cloud is not None:
-                clouds.append(pd.DataFrame(solution.cloud, columns=CLOUD_COLUMNS[1:]).assign(event_id=event_id))
-    cloud = pd.concat(clouds, ignore_index=True)[CLOUD_COLUMNS] if clouds else pd.DataFrame(columns=CLOUD_COLUMNS)
-    return events_table(rows), pd.DataFrame(measures.round(6), pick_index, ARRIVAL_MEASURES), cloud
+def _arrivals(table: pd.DataFrame, prepared: pd.DataFrame, measures: pd.DataFrame, *, corrected: bool) -> pd.DataFrame:
+    arrivals = table.drop(columns=[*measures, "correction_s"], errors="ignore").join(measures)
+    arrivals["weight"], arrivals["branch"] = arrivals["weight"].fillna(0.0), arrivals["branch"].fillna("").astype(str)
+    if corrected:
+        arrivals["correction_s"] = prepared["correction_s"]
+    # Matching fills in network codes that the picks left out.
+    arrivals.update(prepared[["network", "station"]])
+    # These stand last, so that scripts which count columns from the left keep working.
+    last = [name for name in ("false_probability", "search_volume", *RAY_MEASURES) if name in arrivals]
+    return in_order(arrivals.drop(columns=last), PICKS).join(arrivals[last]).reset_index(drop=True)

@@ -21,6 +21,7 @@ from picknet.errors import PicknetError, UsageError
 from picknet.location import methods
 from picknet.location.observations import Observations
 from picknet.location.problem import Problem
+from picknet.location.search.global_fit import GlobalFit, global_fit
 from picknet.settings import Settings
 
 DEFAULT_METHOD = "robust"
@@ -34,7 +35,10 @@ class NotLocatableError(PicknetError):
 class LocationSettings(Settings):
     depth_km: float | None = None  # hold every event at this depth
     min_depth_km: float | None = None  # left out: the highest station that picked, or sea level if that is higher
-    max_depth_km: float | None = None  # left out: the bottom of the model, at most 700 km
+    max_depth_km: float | None = None  # left out: the picks' search_volume, or the model's bottom, at most 700 km
+    margin_km: float | None = Field(default=None, ge=0, le=3000)  # beyond the stations; left out: the search_volume
+    # fit: P and S take the branch that fits; named: they are first arrivals; first: so are Pg, Pn, Sg and Sn.
+    branches: Literal["fit", "named", "first"] = "fit"
     seed: int = Field(default=0, ge=0)
     norm: float = Field(default=1.25, ge=1, le=2)  # vfsa: the p of the Lp misfit
     iterations: int = Field(default=1000, ge=1, le=1_000_000)  # vfsa: steps of annealing
@@ -44,7 +48,7 @@ class LocationSettings(Settings):
 
     def method_settings(self) -> set[str]:
         """The names of the settings given that only some methods read."""
-        return self.model_fields_set - {"depth_km", "min_depth_km", "max_depth_km", "seed"}
+        return self.model_fields_set - {"depth_km", "min_depth_km", "max_depth_km", "margin_km", "branches", "seed"}
 
     @model_validator(mode="after")
     def _check_depths(self) -> Self:
@@ -67,7 +71,7 @@ class Solution:
 
 
 class Locator(ABC):
-    # The settings that this method reads, beside the depths and the seed. Any other is refused.
+    # The settings that this method reads, beside the limits, the branches and the seed. Any other is refused.
     options: ClassVar[tuple[str, ...]] = ()
     needs_waveforms: ClassVar[bool] = False
 
@@ -77,6 +81,7 @@ class Locator(ABC):
         self.travel_times = travel_times
         self.settings = settings or LocationSettings()
         self.waveforms = waveforms
+        self._last_fit: tuple[Observations, GlobalFit] | None = None
         shallowest_km, deepest_km = travel_times.depth_range_km
         for depth_km in (self.settings.depth_km, self.settings.min_depth_km, self.settings.max_depth_km):
             if depth_km is not None and not shallowest_km <= depth_km <= deepest_km:
@@ -97,14 +102,23 @@ class Locator(ABC):
             raise NotLocatableError("only 3 of the 4 picks needed; 3 are enough with --depth or --method minimax")
         return problem
 
+    def global_fit(self, observations: Observations) -> GlobalFit:
+        """The robust fit of `problem`. The last one is kept, since choosing the branches has often just made it."""
+        last = self._last_fit
+        if last is None or last[0] is not observations:
+            last = self._last_fit = observations, global_fit(self.problem(observations))
+        return last[1]
+
 
 def bounded_problem(observations: Observations, travel_times: TravelTimes, settings: LocationSettings) -> Problem:
     if settings.depth_km is not None:
         return Problem(observations, travel_times, settings.depth_km, settings.depth_km)
     shallowest_km, deepest_km = travel_times.depth_range_km
     ground_km = max(observations.sensors.positions[:, 2].min(initial=0.0), shallowest_km)
-    bottom_km = deepest_km if settings.max_depth_km is None else settings.max_depth_km
     top_km = ground_km if settings.min_depth_km is None else settings.min_depth_km
+    if observations.volume and observations.volume.max_depth_km > top_km:
+        deepest_km = min(deepest_km, observations.volume.max_depth_km)
+    bottom_km = deepest_km if settings.max_depth_km is None else settings.max_depth_km
     return Problem(observations, travel_times, min(top_km, bottom_km), bottom_km)
 
 

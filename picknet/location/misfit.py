@@ -14,6 +14,8 @@ squares = Loss(0)
 soft_l1 = Loss(1)
 # Least squares for ordinary residuals. The weight halves at three sigma and soon falls to nothing.
 redescending = Loss(2)
+# Beyond this exponent a slow tail stands in for the exponential of a pair: it never underflows, and points uphill.
+_TAIL_FROM = 20.0
 
 
 @compiled
@@ -25,6 +27,10 @@ def cost_and_weight(loss: Loss, squared: float) -> tuple[float, float]:
     if loss == redescending:
         return 9 * math.atan(squared / 9), 1 / (1 + (squared / 9) ** 2)
     return squared, 1.0
+
+
+def redescending_cost(squared: np.ndarray) -> np.ndarray:
+    return 9 * np.arctan(squared / 9)
 
 
 def median_origin(origins_s: np.ndarray) -> np.ndarray:
@@ -44,28 +50,37 @@ def gaussian_log_density(origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarr
 
 
 @compiled
-def _fill_agreement(origins_s: np.ndarray, precision: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    for source in range(origins_s.shape[0]):
-        for a in range(origins_s.shape[1]):
-            for b in range(a):
-                exponent = (origins_s[source, a] - origins_s[source, b]) ** 2 * precision[a, b]
-                # Far out, a slow tail stands in for the exponential: it never underflows, and points uphill.
-                term = weight[a, b] * (math.exp(-exponent) if exponent < 20 else 4.122307e-8 / exponent)
-                out[source, a] += term
-                out[source, b] += term
+def _fill_agreement(origins_s: np.ndarray, sigma_s: np.ndarray, out: np.ndarray) -> None:
+    """`origins_s` is [picks, sources], so that the inner loop runs over several sources at once."""
+    for a in range(len(sigma_s)):
+        for b in range(a):
+            precision = 1 / (sigma_s[a] ** 2 + sigma_s[b] ** 2)
+            weight = math.sqrt(precision)
+            for source in range(len(out)):
+                exponent = (origins_s[a, source] - origins_s[b, source]) ** 2 * precision
+                # math.exp does not vectorise. This is a series for exp(-exponent / 32), squared five times.
+                x = min(exponent, _TAIL_FROM) / -32
+                term = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040))))))
+                for _ in range(5):
+                    term *= term
+                out[source] += weight * term * _TAIL_FROM / max(exponent, _TAIL_FROM)
 
 
 def pair_agreement(origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
-    """[sources, picks]: for each pick, the sum of its equal-differential-time terms with every other."""
+    """For each pick at one source, the sum of its equal-differential-time terms with every other."""
     precision = 1 / (sigma_s[:, None] ** 2 + sigma_s**2)
-    agreement = np.zeros(origins_s.shape)
-    _fill_agreement(np.ascontiguousarray(origins_s), precision, np.sqrt(precision), agreement)
-    return agreement
+    exponent = (origins_s[:, None] - origins_s) ** 2 * precision
+    terms = (
+        np.sqrt(precision) * np.exp(-np.minimum(exponent, _TAIL_FROM)) * _TAIL_FROM / np.maximum(exponent, _TAIL_FROM)
+    )
+    return terms.sum(axis=1, where=~np.eye(len(sigma_s), dtype=bool))
 
 
 def edt_log_density(origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
     """Lomax's density: a sum over pairs of picks, so that an outlier spoils only its own pairs."""
-    return len(sigma_s) * np.log(pair_agreement(origins_s, sigma_s).sum(axis=1) / 2)
+    agreement = np.zeros(len(origins_s))
+    _fill_agreement(np.ascontiguousarray(origins_s.T), sigma_s, agreement)
+    return len(sigma_s) * np.log(agreement)
 
 
 @compiled

@@ -11,10 +11,12 @@ import pandas as pd
 from picknet.earth.corrections import pick_delays_s
 from picknet.earth.traveltimes.base import Branch, Sensors
 from picknet.errors import PicknetError
+from picknet.io.fdsn.metadata import fetch_stations_of
 from picknet.io.tables.schema import REJECTED
 from picknet.io.tables.stations import match_stations, read_stations
 from picknet.io.text.delimited import describe
 from picknet.io.text.phases import phase_family
+from picknet.location.volume import SearchVolume
 
 # For picks that state no uncertainty.
 ASSUMED_UNCERTAINTY_S = {"P": 0.1, "S": 0.15}
@@ -24,7 +26,7 @@ _NAMED_BRANCHES = {"g": Branch.UPPER_CRUST, "b": Branch.CRUST, "*": Branch.CRUST
 
 @dataclass(frozen=True)
 class Observations:
-    """First arrivals in order of time, with at most one P and one S at a station."""
+    """Picks in order of time. A station has at most one P and one S, unless they are named as Pn and Pg are."""
 
     reference: pd.Timestamp
     time_s: np.ndarray  # after `reference`, less any station correction
@@ -34,6 +36,7 @@ class Observations:
     station: np.ndarray  # "NET.STA"
     rows: np.ndarray  # positions in the table of `prepare_picks`
     correction_s: np.ndarray | float = 0.0  # what was subtracted from each pick
+    volume: SearchVolume | None = None  # where the event must lie
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -50,12 +53,23 @@ class Observations:
     def time_at(self, time_s: float) -> pd.Timestamp:
         return self.reference + pd.Timedelta(round(time_s * 1e6), "us")
 
-    def first_arrivals(self) -> "Observations":
-        """Only the earliest P and the earliest S of each station: a Pg behind a Pn is not modelled."""
-        earliest: dict[tuple[str, bool], int] = {}
-        for index, key in enumerate(zip(self.station, self.sensors.is_s, strict=True)):
-            earliest.setdefault(key, index)
-        return self[np.fromiter(earliest.values(), int)]
+    @property
+    def branch(self) -> np.ndarray:
+        return np.broadcast_to(self.sensors.branch, len(self))
+
+    def on(self, branch: np.ndarray | int) -> "Observations":
+        return replace(self, sensors=self.sensors.on(branch))
+
+    def distinct_waves(self) -> "Observations":
+        """The earliest P and S of each station; and a crustal wave beside a mantle wave, if both are named so."""
+        kept: dict[tuple[str, bool, int], int] = {}
+        first_names: dict[tuple[str, bool], int] = {}
+        waves = zip(self.station, self.sensors.is_s.tolist(), strict=True)
+        for index, (wave, branch) in enumerate(zip(waves, self.branch.tolist(), strict=True)):
+            first = first_names.setdefault(wave, branch)
+            is_other = first and branch and (first == Branch.MANTLE) != (branch == Branch.MANTLE)
+            kept.setdefault((*wave, is_other), index)
+        return self[np.fromiter(kept.values(), int)]
 
 
 def prepare_picks(picks: pd.DataFrame, stations: Any, corrections: str | Path | pd.DataFrame | None) -> pd.DataFrame:
@@ -68,7 +82,7 @@ def prepare_picks(picks: pd.DataFrame, stations: Any, corrections: str | Path | 
     direct = picks.assign(is_s=families == "S", named_branch=named.astype(int))[
         families.notna() & (picks["status"] != REJECTED)
     ]
-    matched = match_stations(direct, read_stations(stations))
+    matched = match_stations(direct, read_stations(fetch_stations_of(stations, direct)))
     if matched.empty and not direct.empty:
         raise PicknetError(f"{describe(stations)}: has none of the stations that the picks name")
     return matched.assign(correction_s=pick_delays_s(matched, corrections))
@@ -83,11 +97,12 @@ def observations_by_event(prepared: pd.DataFrame) -> Iterator[tuple[str, Observa
     sigma_s = np.where(is_stated, np.maximum(stated_s, _SMALLEST_UNCERTAINTY_S), assumed_s)
     time_ns = prepared["time"].to_numpy("datetime64[ns]").astype(np.int64)
     correction_s = prepared["correction_s"].to_numpy(float)
-    sensors = Sensors.from_table(prepared, is_s)
+    sensors = Sensors.from_table(prepared, is_s).on(prepared["named_branch"].to_numpy(int))
+    volumes = prepared["volume"].to_numpy() if "volume" in prepared else np.full(len(prepared), None)
     station = (prepared["network"] + "." + prepared["station"]).to_numpy(object)
     for event_id, members in prepared.groupby("event_id", sort=False).indices.items():
         rows = members[np.lexsort((station[members], time_ns[members]))]
         start_ns = time_ns[rows[0]]
         time_s = (time_ns[rows] - start_ns) / 1e9 - correction_s[rows]
         arrays = time_s, sigma_s[rows], is_stated[rows], sensors[rows], station[rows], rows, correction_s[rows]
-        yield str(event_id), Observations(pd.Timestamp(start_ns, tz="UTC"), *arrays).first_arrivals()
+        yield str(event_id), Observations(pd.Timestamp(start_ns, tz="UTC"), *arrays, volumes[rows[0]]).distinct_waves()

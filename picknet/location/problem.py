@@ -59,6 +59,9 @@ class Problem:
         is_stated = self.observations.is_stated & (sigma_s < 1.5 * self.observations.sigma_s)
         return replace(self, observations=replace(self.observations, sigma_s=sigma_s, is_stated=is_stated))
 
+    def on(self, branch: np.ndarray | int) -> "Problem":
+        return replace(self, observations=self.observations.on(branch))
+
     def origin_times(self, sources: np.ndarray) -> np.ndarray:
         """[sources, picks]: the origin time that each pick implies. At the true source they agree."""
         return self.observations.time_s - self.travel_times.times(sources, self.observations.sensors)
@@ -71,6 +74,8 @@ class Problem:
         return self.observations.time_s - times_s, design
 
     def confine(self, sources: np.ndarray) -> np.ndarray:
+        if self.observations.volume:
+            sources = self.observations.volume.confine(sources)
         confined = np.array(self.travel_times.confine(sources), float)
         confined[:, 2] = np.minimum(np.maximum(confined[:, 2], self.top_km), self.bottom_km)
         return confined
@@ -81,6 +86,8 @@ class Problem:
 
     def is_on_boundary(self, source: np.ndarray) -> bool:
         if not self.has_fixed_depth and min(source[2] - self.top_km, self.bottom_km - source[2]) < _ON_BOUNDARY_KM:
+            return True
+        if self.observations.volume and self.observations.volume.has_at_side(source):
             return True
         around = LocalFrame(*source[:2]).sources(_NUDGES_KM)
         return not np.array_equal(self.travel_times.confine(around)[:, :2], around[:, :2])
@@ -117,4 +124,12 @@ class Problem:
             self.travel_times.reach_km if self.travel_times.is_global else min(half_km, self.travel_times.reach_km)
         )
         bottom_km = min(self.bottom_km, max(self.top_km, 0) + half_km)
-        return Box(self.frame, np.array([-half_km, -half_km, self.top_km]), np.array([half_km, half_km, bottom_km]))
+        return self.box(self.frame, half_km, self.top_km, bottom_km)
+
+    def box(self, frame: LocalFrame, half_km: float, top_km: float, bottom_km: float) -> Box:
+        """A square round the frame's centre, less what lies outside the event's volume."""
+        sides_km = np.array([[-half_km, -half_km], [half_km, half_km]])
+        if self.observations.volume:
+            sides_km = np.clip(sides_km, *self.observations.volume.sides_km(frame.latitude, frame.longitude))
+            sides_km[1] = np.maximum(sides_km[1], sides_km[0] + _ON_BOUNDARY_KM)
+        return Box(frame, np.r_[sides_km[0], top_km], np.r_[sides_km[1], bottom_km])

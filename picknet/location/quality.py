@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from picknet.earth.geodesy import distance_and_azimuth
+from picknet.earth.geodesy import distance_and_azimuth, step
 from picknet.earth.traveltimes.base import TravelTimes
+from picknet.location.branches import branch_names
 from picknet.location.locator import Solution
 from picknet.location.observations import Observations
 from picknet.location.uncertainty import Ellipsoid, position_errors_km
 
-ARRIVAL_MEASURES = ["residual_s", "weight", "distance_km", "azimuth_deg"]
+FIT_MEASURES = ["residual_s", "weight", "distance_km", "azimuth_deg"]
+RAY_MEASURES = ["branch", "takeoff_deg", "takeoff_error_deg"]
 _WIDE_GAP_DEG, _ONE_SIDED_GAP_DEG = 180.0, 270.0
 # A pick that kept less than this share of the weight its uncertainty earns it does not count towards the geometry.
 _REJECTED = 0.02
@@ -51,8 +53,21 @@ def _flags(event: dict[str, Any], path_km: float, poor_fit: bool) -> list[str]:
     return [flag for flag, holds in raised.items() if holds]
 
 
-def describe(picks: Observations, solution: Solution, travel_times: TravelTimes) -> tuple[dict[str, Any], np.ndarray]:
-    """The event's row of the events table, and ARRIVAL_MEASURES for each pick."""
+def _takeoffs_deg(picks: Observations, solution: Solution, travel_times: TravelTimes) -> tuple[np.ndarray, np.ndarray]:
+    """Each ray's take-off angle, and its spread over six points that have the hypocentre's covariance."""
+    variances, axes = np.linalg.eigh(solution.covariance[:3, :3])
+    steps_km = (axes * np.sqrt(3 * np.maximum(variances, 0))).T
+    moved = step(np.tile(solution.source, (6, 1)), np.r_[steps_km, -steps_km])
+    ground_km = min(picks.sensors.positions[:, 2].min(), solution.source[2], 0)
+    moved[:, 2] = np.clip(np.maximum(moved[:, 2], ground_km), *travel_times.depth_range_km)
+    angles_deg = travel_times.takeoff_deg(np.r_[solution.source[None], moved], picks.sensors)
+    return angles_deg[0], np.sqrt(((angles_deg[1:] - angles_deg[0]) ** 2).mean(axis=0))
+
+
+def describe(
+    picks: Observations, solution: Solution, travel_times: TravelTimes
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The event's row of the events table, and FIT_MEASURES and RAY_MEASURES for each pick."""
     latitude, longitude, depth_km = solution.source
     travel_s = travel_times.times(solution.source[None], picks.sensors)[0]
     residuals_s = picks.time_s - solution.origin_s - travel_s
@@ -77,4 +92,13 @@ def describe(picks: Observations, solution: Solution, travel_times: TravelTimes)
     bearable_s = max(_POOR_FIT_SIGMAS * np.median(picks.sigma_s), _POOR_FIT_SHARE_OF_TRAVEL_TIME * np.median(travel_s))
     flags = [*_flags(event, path_km, event["rms_s"] > bearable_s), *solution.flags]
     event["flags"] = ";".join(dict.fromkeys(flags))
-    return event, np.column_stack([residuals_s, weights * used, distance_km, azimuth_deg])
+    names = branch_names(travel_times, solution.source, picks.sensors, distance_km)
+    measures = (
+        residuals_s,
+        weights * used,
+        distance_km,
+        azimuth_deg,
+        names,
+        *_takeoffs_deg(picks, solution, travel_times),
+    )
+    return event, dict(zip(FIT_MEASURES + RAY_MEASURES, measures, strict=True))

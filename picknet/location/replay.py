@@ -12,10 +12,13 @@ from picknet.console import progress_bar
 from picknet.diagnostics import report_skip, reporting
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.errors import UsageError
+from picknet.io.fdsn.metadata import fetch_stations_of
 from picknet.io.tables.stations import read_stations
 from picknet.location.evolution import Estimate, EvolutionaryLocator
 from picknet.location.locate import picks_of_events, usable_picks
+from picknet.location.locator import LocationSettings
 from picknet.location.observations import Observations, observations_by_event
+from picknet.settings import parse_options
 
 _MEASURES = [field.name for field in fields(Estimate) if field.name != "cloud"]
 _MOST_TICKS_BETWEEN_PICKS = 600
@@ -37,10 +40,10 @@ def replay(
     """
     if not 0.01 <= tick_s <= 3600:
         raise UsageError(f"--tick must lie between 0.01 and 3600 s, not {tick_s:g}")
-    stations, travel_times = read_stations(stations), load_travel_times(velocity)
+    table, travel_times = picks_of_events(picks), load_travel_times(velocity)
+    stations = read_stations(fetch_stations_of(stations, table))
     locator = EvolutionaryLocator(stations, travel_times, **settings)
-    table = picks_of_events(picks)
-    prepared = usable_picks(table, stations, corrections, travel_times)
+    prepared = usable_picks(table, stations, corrections, travel_times, parse_options(LocationSettings, settings))
     events = dict(observations_by_event(prepared))
     for event_id in sorted(set(table["event_id"]) - set(events)):
         report_skip(f"event {event_id}", "no P or S pick at a known station")
@@ -59,7 +62,7 @@ def replay(
 def _updates(
     locator: EvolutionaryLocator, picks: Observations, prepared: pd.DataFrame, tick_s: float
 ) -> Iterator[tuple[str, Estimate]]:
-    locator.reset()
+    locator.reset(picks.volume)
     picks = picks[picks.time_s.argsort(kind="stable")]
     named = prepared.iloc[picks.rows]
     first_s = previous_s = picks.time_s[0]

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from picknet.io.formats.skhash import write_skhash
 from picknet.io.tables.events import write_events
 from picknet.io.tables.schema import AUTOMATIC, EVENT_COUNTS, LOCATED_EVENTS
 
@@ -28,6 +30,10 @@ class Locations:
         """The extension chooses the format: .csv, .xml (QuakeML), .obs (NonLinLoc) or .pha (hypoDD)."""
         write_events(self.events, self.arrivals, path)
 
+    def write_skhash(self, folder: str | Path) -> None:
+        """Write the P polarities with their rays, the events and a control file: all that SKHASH needs."""
+        write_skhash(self.events, self.arrivals, folder)
+
     def summary(self) -> str:
         located = self.events["latitude"].notna()
         text = f"located {located.sum()} of {len(located)} events"
@@ -39,9 +45,12 @@ class Locations:
 
 def events_table(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
     types = {column.name: column.dtype for column in LOCATED_EVENTS} | dict.fromkeys(EVENT_COUNTS, int)
-    events = pd.DataFrame(list(rows), columns=list(types), dtype=object).assign(status=AUTOMATIC)
-    events["time"] = pd.to_datetime(events["time"], utc=True).dt.round("us")
-    for name in (name for name, kind in types.items() if kind is str):
-        events[name] = events[name].where(events[name].notna(), "")
-    # Seven decimals of a degree are a centimetre.
-    return events.astype(types).round({name: 7 for name, kind in types.items() if kind is float})
+    columns: dict[str, Any] = {}
+    for name, kind in types.items():
+        values = [row.get(name, "" if kind is str else None) for row in rows]
+        if name == "time":
+            columns[name] = pd.DatetimeIndex(values, dtype=kind).round("us")
+        else:
+            # Seven decimals of a degree are a centimetre.
+            columns[name] = pd.Series(values, dtype=str) if kind is str else np.array(values, kind).round(7)
+    return pd.DataFrame(columns).assign(status=AUTOMATIC)

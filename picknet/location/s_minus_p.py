@@ -10,7 +10,7 @@ USUAL_DEPTH_KM = 10.0
 
 def paired_rows(picks: Observations) -> tuple[np.ndarray, np.ndarray]:
     """The rows of P and of S at each station that has both in that order, the shortest S-P first."""
-    p_row = {picks.station[row]: row for row in np.flatnonzero(~picks.sensors.is_s)}
+    p_row = {picks.station[row]: row for row in np.flatnonzero(~picks.sensors.is_s)[::-1]}
     pairs = [
         (p_row[picks.station[row]], row) for row in np.flatnonzero(picks.sensors.is_s) if picks.station[row] in p_row
     ]
@@ -18,15 +18,18 @@ def paired_rows(picks: Observations) -> tuple[np.ndarray, np.ndarray]:
     return np.array([p for _, p, _ in ordered], int), np.array([s for _, _, s in ordered], int)
 
 
-def _delays_s(problem: Problem, distance_km: np.ndarray | float, depth_km: np.ndarray | float, row: int) -> np.ndarray:
-    rays, sensor_km = problem.travel_times.profile().rays, problem.observations.sensors.positions[row, 2]
-    return rays(distance_km, depth_km, sensor_km, True)[0] - rays(distance_km, depth_km, sensor_km, False)[0]
+def _delays_s(
+    problem: Problem, distance_km: np.ndarray | float, depth_km: np.ndarray | float, p_row: int, s_row: int
+) -> np.ndarray:
+    picks, rays = problem.observations, problem.travel_times.profile().rays
+    ends = distance_km, depth_km, picks.sensors.positions[p_row, 2]
+    return rays(*ends, True, picks.branch[s_row])[0] - rays(*ends, False, picks.branch[p_row])[0]
 
 
 def radius_km(problem: Problem, p_row: int, s_row: int, depth_km: float) -> float:
     """The epicentral distance at which a source this deep gives the pair's S-P; zero if it is too deep to."""
     distances_km = np.r_[0, np.geomspace(1e-3, min(problem.travel_times.reach_km, 10_000), 400)]
-    delays_s = np.maximum.accumulate(_delays_s(problem, distances_km, depth_km, p_row))
+    delays_s = np.maximum.accumulate(_delays_s(problem, distances_km, depth_km, p_row, s_row))
     time_s = problem.observations.time_s
     return float(np.interp(time_s[s_row] - time_s[p_row], delays_s, distances_km))
 
@@ -36,7 +39,7 @@ def deepest_km(problem: Problem, p_row: int, s_row: int) -> float:
     start_km = max(problem.observations.sensors.positions[p_row, 2], problem.travel_times.depth_range_km[0])
     depths_km = start_km + np.r_[0, np.geomspace(1e-6, 1, 200)] * (problem.travel_times.depth_range_km[1] - start_km)
     time_s = problem.observations.time_s
-    return float(np.interp(time_s[s_row] - time_s[p_row], _delays_s(problem, 0.0, depths_km, p_row), depths_km))
+    return float(np.interp(time_s[s_row] - time_s[p_row], _delays_s(problem, 0.0, depths_km, p_row, s_row), depths_km))
 
 
 def assumed_depth_km(problem: Problem, p_row: int, s_row: int) -> float:

@@ -1,12 +1,12 @@
 """Latitude and longitude in each other's columns. Within 90 degrees of Greenwich, only the travel times can tell."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from picknet.diagnostics import warn
-from picknet.earth.traveltimes.base import Sensors
 from picknet.location.locator import Locator, bounded_problem
 from picknet.location.observations import Observations
 from picknet.location.search.global_fit import global_fit
@@ -24,20 +24,21 @@ def _mean_residual_s(locator: Locator, picks: Observations) -> float:
 def _swap(picks: Observations) -> Observations:
     positions = np.array(picks.sensors.positions[:, [1, 0, 2]], order="C")
     positions[:, 0] = (positions[:, 0] + 180) % 360 - 180
-    return replace(picks, sensors=Sensors(positions, picks.sensors.is_s))
+    return replace(picks, sensors=replace(picks.sensors, positions=positions), volume=None)
 
 
-def warn_if_swapped(locator: Locator, events: dict[str, Observations], rms_s: pd.Series) -> None:
+def warn_if_swapped(locator: Locator, events: Iterable[tuple[str, Observations]], rms_s: pd.Series) -> None:
     """If most events fit badly, try a few with the stations' coordinates exchanged."""
-    testable = {
-        name: picks
-        for name, picks in events.items()
-        if len(picks) >= _FEWEST_PICKS and picks.station_count >= _FEWEST_STATIONS and rms_s[name] >= 0
-    }
-    misfits = [picks for name, picks in testable.items() if rms_s[name] > picks.sigma_s.min()]
-    if len(misfits) <= len(testable) / 2:
+    testable = misfits = 0
+    pairs = []
+    for name, picks in events:
+        if len(picks) >= _FEWEST_PICKS and picks.station_count >= _FEWEST_STATIONS and rms_s[name] >= 0:
+            is_misfit = rms_s[name] > picks.sigma_s.min()
+            testable, misfits = testable + 1, misfits + is_misfit
+            if is_misfit and misfits <= _EVENTS_TRIED:
+                pairs.append((replace(picks, volume=None), _swap(picks)))
+    if misfits <= testable / 2:
         return
-    pairs = [(picks, _swap(picks)) for picks in misfits[:_EVENTS_TRIED]]
     for _, swapped in pairs:
         if np.abs(swapped.sensors.positions[:, 0]).max() > 90 or not locator.travel_times.covers(swapped.sensors).all():
             return

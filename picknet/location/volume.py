@@ -1,15 +1,20 @@
 """The volume in which association looked for an event, and in which the locator then keeps it."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from picknet.earth.geodesy import LocalFrame, paths
+from picknet.earth.traveltimes.base import DEEPEST_SOURCE_KM
 from picknet.errors import PicknetError
+from picknet.io.text.columns import map_text
 from picknet.io.text.decoding import quoted
+
+_AT_SIDE_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -75,8 +80,24 @@ class SearchVolume:
         confined[outside, 0], confined[outside, 1] = frame.to_geographic(*inside_km[:, outside])
         return confined
 
-    def room_km(self, source: np.ndarray) -> float:
-        """How far inside the nearest side one source lies."""
-        lower, upper = self._corners_km
-        point_km = np.array(LocalFrame(self.latitude, self.longitude).to_local(*source[:2]))[:, None]
-        return float(min((point_km - lower).min(), (upper - point_km).min()))
+    def sides_km(self, latitude: float, longitude: float) -> np.ndarray:
+        """[[west, south], [east, north]]: where the sides lie, seen from a place."""
+        place_km = np.array(LocalFrame(self.latitude, self.longitude).to_local(latitude, longitude))
+        return np.array(self._corners_km)[..., 0] - place_km
+
+    def has_at_side(self, source: np.ndarray) -> bool:
+        lower_km, upper_km = self.sides_km(*source[:2])
+        return bool(min(*-lower_km, *upper_km) <= _AT_SIDE_SHARE * max(upper_km - lower_km))
+
+
+def volumes_of_picks(prepared: pd.DataFrame, margin_km: float | None) -> pd.Series:
+    """For each pick, its event's volume or None: from the column search_volume, with the sides at any `margin_km`."""
+    texts = prepared.get("search_volume", pd.Series("", prepared.index)).fillna("").astype(str).str.strip()
+    # A pick that was added by hand has none, and takes its event's.
+    texts = texts.mask(texts == "").groupby(prepared["event_id"]).transform("first").fillna("")
+    volumes = {text: SearchVolume.parse(text) if text else None for text in texts.unique()}
+    if margin_km is not None and len(prepared):
+        sites = prepared.drop_duplicates(["network", "station"])
+        area = SearchVolume.around(sites["latitude"], sites["longitude"], margin_km, DEEPEST_SOURCE_KM)
+        volumes = {text: replace(area, max_depth_km=(own or area).max_depth_km) for text, own in volumes.items()}
+    return map_text(texts, volumes.__getitem__)

@@ -2,7 +2,7 @@
 
     python scripts/benchmarks/location.py $PICKNET_DATA/locations [PART...]
 
-Parts: lima, parkfield, evolve (these read the reference cases), rubino, coverage, cloud-coverage, travel-times.
+Parts: lima, parkfield, branches, evolve (these read the reference cases), rubino, coverage, cloud-coverage, travel-times.
 Default: all. Times are CPU times after a first call, which compiles or loads the compiled loops.
 """
 
@@ -81,10 +81,34 @@ def parkfield(data: Path) -> None:
     for method in ("robust", "edt", "geiger"):
         locate(picks[picks["event_id"] == picks["event_id"][0]], *network, method=method)
         start_s = time.process_time()
-        events = locate(picks, *network, method=method).events
+        events = locate(picks, *network, method=method, workers=1).events
         each_s = (time.process_time() - start_s) / len(events)
         rows.append([method, *misses_km(events, reference).median(), f"{each_s:.4f}"])
     show(["Parkfield", "Median km from NonLinLoc: epicentre", "depth", "CPU s an event"], rows)
+
+
+def branches(data: Path) -> None:
+    """Vietnam's analysts named each pick's branch. Those names are hidden from all but the last run."""
+    folder = data.parent / "corpus/train/vietnam"
+    picks, bulletin = read_picks(folder / "picks.csv"), pd.read_csv(folder / "events.csv")
+    counts = picks.groupby("event_id")["station"].agg(["size", "nunique"])
+    picks = picks[picks["event_id"].isin(counts.query("size >= 7 and nunique >= 4").index)].reset_index(drop=True)
+    is_far, rows = (picks["distance_km"].astype(float) > 200) & (picks["name"].str.len() == 2), []
+    for label, table, choice in (
+        ("first arrivals only", picks, "first"),
+        ("the branch that fits", picks, "fit"),
+        ("the bulletin's names", picks.assign(phase=picks["name"]), "fit"),
+    ):
+        located = locate(table, folder / "stations.csv", "ak135", branches=choice, workers=1)
+        arrivals, epicentre_km = located.arrivals, misses_km(located.events, bulletin)["epicentre"]
+        # The analysts call every crustal wave Pg or Sg.
+        agrees = (arrivals["branch"].str.replace("b", "g") == picks["name"])[is_far]
+        within = (arrivals["residual_s"].abs() < 1)[is_far]
+        shares = (f"{100 * share.mean():.0f} %" for share in (agrees, within))
+        rows.append([label, *shares, f"{epicentre_km.median():.1f}", f"{epicentre_km.quantile(0.9):.1f}"])
+    title = f"Vietnam, {picks['event_id'].nunique()} events"
+    header = [f"{is_far.sum()} picks beyond 200 km: named as the analysts did", "within 1 s"]
+    show([title, *header, "Km from the bulletin's epicentre: median", "90th percentile"], rows)
 
 
 def evolve(data: Path) -> None:
@@ -181,7 +205,7 @@ def _sizes(errors_s: Any) -> tuple[int, str, str]:
 def main() -> None:
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (lima, parkfield, evolve, rubino, coverage, cloud_coverage, travel_times)
+        for part in (lima, parkfield, branches, evolve, rubino, coverage, cloud_coverage, travel_times)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)

@@ -68,7 +68,7 @@ def test_slopes_and_takeoff_angles_match_finite_differences(gradients):
         slopes = model.times_and_gradients(sources[:1], sensors)[1][0]
         assert slopes[:, [0, 2]] == pytest.approx(np.column_stack([nearer - here, deeper - here]) / 1e-3, abs=1e-3)
         expected_deg = np.degrees(np.arctan2(here - nearer, here - deeper))
-        assert model.takeoff_deg(sources[0], sensors) == pytest.approx(expected_deg, abs=0.3)
+        assert model.takeoff_deg(sources, sensors)[0] == pytest.approx(expected_deg, abs=0.3)
 
 
 def test_gradients_are_kept_only_where_there_are_some():

@@ -96,7 +96,7 @@ def test_takeoff_angles_are_within_a_degree_of_taup(iasp91, depth_km, degrees):
     sensors = Sensors(np.array([[0, degrees, 0.0]] * 2), np.array([False, True]))
     taup = TauPyModel("iasp91")
     expected = [taup.get_travel_times(depth_km, degrees, waves)[0].takeoff_angle for waves in spherical.MANTLE_PHASES]
-    assert iasp91.takeoff_deg(np.array([0, 0, depth_km]), sensors) == pytest.approx(expected, abs=1)
+    assert iasp91.takeoff_deg(np.array([[0, 0, depth_km]]), sensors)[0] == pytest.approx(expected, abs=1)
 
 
 def test_later_waves_of_the_crust_agree_with_taup(iasp91):

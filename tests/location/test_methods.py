@@ -59,7 +59,7 @@ def test_a_solution_stopped_by_a_limit_is_flagged(method):
 @pytest.mark.parametrize(("method", "holds"), [("robust", True), ("edt", True), ("geiger", False), ("gaussian", False)])
 def test_gross_errors(method, holds):
     truth, picks, *network = scene()
-    located = locate(delayed(delayed(picks, [0, 7], 3), 12, -20), *network, method=method)
+    located = locate(delayed(delayed(picks, [4, 7], 3), 12, -20), *network, method=method)
     assert (errors_km(located.events, truth)[0] < 0.05) == holds
     assert (located.arrivals["weight"] == 0).sum() == (3 if holds else 0)
     assert ("poor_fit" in located.events["flags"][0]) != holds

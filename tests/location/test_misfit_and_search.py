@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import least_squares, minimize_scalar
 
 from picknet.earth.compiled import compiled
+from picknet.earth.geodesy import LocalFrame
 from picknet.earth.traveltimes.load import load_travel_times
 from picknet.io.tables.picks import read_picks
 from picknet.location import misfit
@@ -16,6 +17,7 @@ from picknet.location.search.coordinates import coordinate_search
 from picknet.location.search.descent import descend
 from picknet.location.search.metropolis import walk
 from picknet.location.search.octree import OctTree
+from picknet.location.time_table import origin_times_in
 from tests.location.scenes import FRAME, delayed, scene
 
 ORIGINS_S = np.array([0.1, -0.2, 0.05, 0.0, 1.9, 0.22])
@@ -33,6 +35,24 @@ def test_edt_is_the_sum_over_pairs_to_the_power_n():
     for (a, sigma_a), (b, sigma_b) in combinations(zip(ORIGINS_S, SIGMA_S, strict=True), 2):
         total += np.exp(-((a - b) ** 2) / (sigma_a**2 + sigma_b**2)) / np.hypot(sigma_a, sigma_b)
     assert misfit.edt_log_density(ORIGINS_S[None], SIGMA_S) == pytest.approx(np.log(total**6))
+    assert misfit.pair_agreement(ORIGINS_S, SIGMA_S).sum() == pytest.approx(2 * total)
+
+
+@pytest.mark.parametrize("source_km", [(6, -4, 8), (0, 8.9, 2.9), (70, 20, 24)])
+def test_the_time_table_is_close_to_the_rays_where_the_density_is(source_km):
+    truth, picks, stations, velocity = scene([source_km])
+    ((_, observations),) = observations_by_event(prepare_picks(read_picks(picks), stations, None))
+    problem = Problem(observations, load_travel_times(velocity), -1.0, 100.0)
+    box = problem.box(LocalFrame(truth["latitude"][0], truth["longitude"][0]), 30, -1, 40)
+    table = origin_times_in(problem, box, source_km[2], np.array([0.3, 0.6]))
+    rng = np.random.default_rng(0)
+    near_km, anywhere_km = (
+        rng.normal([0, 0, source_km[2]], [0.3, 0.3, 0.6], (300, 3)),
+        rng.uniform(box.lower, box.upper, (300, 3)),
+    )
+    for points_km, limit_s in ((near_km, 0.004), (anywhere_km, 0.1)):
+        errors_s = table(points_km) - problem.origin_times(box.frame.sources(points_km))
+        assert np.sqrt(np.mean(errors_s**2)) < limit_s
 
 
 @pytest.mark.parametrize("norm", [1.0, 1.25, 2.0])
@@ -74,6 +94,13 @@ def test_octree_recovers_a_gaussian_that_straddles_its_first_cells():
     assert cloud.mean(axis=0) == pytest.approx(PEAK_KM, abs=0.05)
     assert np.cov(cloud.T) == pytest.approx(SPREAD, abs=0.15)
     assert tree.densest()[0] == pytest.approx(PEAK_KM, abs=0.5)
+
+
+def test_octree_grows_large_and_stays_flat_at_a_fixed_depth():
+    tree = OctTree(log_normal, Box(FRAME, np.array([-50.0, -50, 19.5]), np.array([50.0, 50, 19.5])))
+    tree.grow(20000)
+    assert 20000 <= tree.evaluations < 22000
+    assert tree.draw(4000, np.random.default_rng(0)).mean(axis=0) == pytest.approx(PEAK_KM, abs=0.01)
 
 
 def test_metropolis_recovers_a_gaussian_with_steps_of_the_wrong_size():

@@ -29,7 +29,7 @@ class Sensors:
 
     positions: np.ndarray  # rows of (latitude, longitude, depth_km)
     is_s: np.ndarray
-    branch: np.ndarray | int = 0  # a Branch for all, or one for each
+    branch: np.ndarray | int = 0  # a Branch for all, one for each sensor, or [sources, sensors]
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, is_s: ArrayLike = False) -> "Sensors":
@@ -67,11 +67,11 @@ class TravelTimes(ABC):
         """Seconds [sources, sensors]."""
         return self.times_and_gradients(sources, sensors)[0]
 
-    def takeoff_deg(self, source: np.ndarray, sensors: Sensors) -> np.ndarray:
-        """The angle at which each ray leaves one source: 0 is straight down and 180 straight up."""
-        east, north, down = self.times_and_gradients(source[None], sensors)[1][0].T
+    def takeoff_deg(self, sources: np.ndarray, sensors: Sensors) -> np.ndarray:
+        """[sources, sensors]: the angle at which each ray leaves its source; 0 is straight down and 180 straight up."""
+        east, north, down = self.times_and_gradients(sources, sensors)[1].transpose(2, 0, 1)
         # On a sphere, a km at the surface is less than a km at the source's depth.
-        shrink = 1 - source[2] / MEAN_RADIUS_KM if self.is_global else 1.0
+        shrink = 1 - sources[:, 2:] / MEAN_RADIUS_KM if self.is_global else 1.0
         return np.degrees(np.arctan2(np.hypot(east, north) / shrink, -down))
 
     def confine(self, sources: np.ndarray) -> np.ndarray:

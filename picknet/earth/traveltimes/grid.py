@@ -52,6 +52,8 @@ class GridTravelTimes(TravelTimes):
         steps = step_km * np.eye(4, 3, -1)
         moved = sources[:, None] + steps
         moved[..., 0], moved[..., 1] = displace(sources[:, :1], sources[:, 1:2], steps[:, 0], steps[:, 1])
+        if np.ndim(sensors.branch) == 2:
+            sensors = sensors.on(np.repeat(sensors.branch, 4, axis=0))
         times_s = self.times(moved.reshape(-1, 3), sensors).reshape(len(sources), 4, len(sensors))
         return times_s[:, 0], (times_s[:, 1:] - times_s[:, :1]).transpose(0, 2, 1) / step_km
 

@@ -1,8 +1,6 @@
 """A global model: first arrivals from tables that ObsPy's TauP fills once, and the crust's later waves from rays."""
 
-import os
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from picknet.earth.traveltimes.base import DEEPEST_SOURCE_KM, FARTHEST_CRUSTAL_W
 from picknet.earth.traveltimes.gradient import GradientTravelTimes
 from picknet.errors import PicknetError
 from picknet.io.atomic import atomic_file
+from picknet.resources import cache_folder
 
 GLOBAL_MODELS = ("iasp91", "ak135")
 # For P and for S: the waves of the crust and mantle, then the wave through the core that is first where those end.
@@ -108,8 +107,7 @@ _SHAPES = {
 
 
 def _cached_tables(name: str) -> dict[str, np.ndarray]:
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "picknet"
-    path = folder / f"{name}-v{_TABLE_VERSION}.npz"
+    path = cache_folder() / f"{name}-v{_TABLE_VERSION}.npz"
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             tables = {key: stored[key] for key in _SHAPES}

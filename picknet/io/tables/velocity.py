@@ -7,7 +7,7 @@ import pandas as pd
 
 from picknet.diagnostics import reporting
 from picknet.errors import PicknetError
-from picknet.io.formats.registry import InputFile, find_reader
+from picknet.io.formats.registry import InputFile, as_input, find_reader
 from picknet.io.text.columns import convert_cells, drop_rows
 from picknet.io.text.delimited import describe, has_header, parse_table
 from picknet.io.text.headers import Column, find_columns, header_key
@@ -28,8 +28,8 @@ _COLUMNS = (
 _FASTEST_KM_S = 15.0
 # Below the upper mantle P is faster than this, so a slower layer that deep has its depth in metres.
 _DEEP_KM, _DEEP_VP_KM_S = 700.0, 9.0
-# So has a layer as slow as the upper crust that lies below the thickest crust on Earth.
-_BELOW_ANY_CRUST_KM, _UPPER_CRUST_VP_KM_S = 90.0, 6.5
+# Depths in km, each with a vp that only rock nearer the surface has: crust, sediment and soil.
+_TOO_SLOW = ((90.0, 6.8), (25.0, 4.0), (10.0, 2.5))
 _GRADIENTS = ["vp_gradient", "vs_gradient"]
 _INTERFACES = ("conrad", "moho")
 
@@ -45,20 +45,21 @@ def _faults(model: pd.DataFrame, *, names_unit: bool) -> pd.Series:
     depth_km, vp, vs = model["depth_km"], model["vp"], model["vs"]
     thickness_km = -depth_km.sort_values().diff(-1).fillna(0).reindex(model.index)
     bottom_vp, bottom_vs = (model[wave] + model[f"{wave}_gradient"] * thickness_km for wave in ("vp", "vs"))
+    is_too_slow = np.any([(depth_km > km) & (vp < speed) for km, speed in _TOO_SLOW], axis=0)
     checks = {
         "vs is blank": vs.isna(),
         "the velocities look like m/s; give km/s, or call the columns vp_m_s and vs_m_s": (vp > 100) | (vs > 100),
         f"vp is over {_FASTEST_KM_S:g} km/s, faster than any rock": vp > _FASTEST_KM_S,
         "velocities must be above 0; leave out a water layer, as sea-floor sensors lie below it": (vp <= 0) | (vs <= 0),
         "vs is not below vp; the columns may be swapped": vs >= vp,
+        "the depths seem to count upward; give km below sea level, positive downward": (depth_km < 0)
+        & _counts_upward(model),
         "the depth looks like metres; give km, or call the column depth_m": ~depth_km.between(-10, 6371)
         | ((depth_km > _DEEP_KM) & (vp < _DEEP_VP_KM_S))
-        | ((depth_km >= _BELOW_ANY_CRUST_KM) & (vp < _UPPER_CRUST_VP_KM_S) & (not names_unit)),
+        | (is_too_slow & (not names_unit)),
         "an earlier layer has the same depth; give each layer once, by its top, with a vp_gradient if it has one": (
             depth_km.duplicated()
         ),
-        "the depths seem to count upward; give km below sea level, positive downward": (depth_km < 0)
-        & _counts_upward(model),
         "the gradient leads to an impossible speed at the layer's bottom; give it in km/s per km": ~(
             (bottom_vs > 0) & (bottom_vs < bottom_vp) & (bottom_vp <= _FASTEST_KM_S)
         ),
@@ -73,7 +74,7 @@ def _faults(model: pd.DataFrame, *, names_unit: bool) -> pd.Series:
 
 
 @reporting()
-def read_velocity(source: str | Path | pd.DataFrame) -> pd.DataFrame:
+def read_velocity(source: str | Path | InputFile | pd.DataFrame) -> pd.DataFrame:
     """Layer tops in km below sea level, from the top down, with `vp` and `vs` in km/s at each top.
 
     If any layer has a gradient, `vp_gradient` and `vs_gradient` follow, in km/s per km downward; if a layer's top is
@@ -81,9 +82,9 @@ def read_velocity(source: str | Path | pd.DataFrame) -> pd.DataFrame:
 
     One wrong layer makes every travel time wrong, so any fault refuses the whole model.
     """
-    origin = describe(source)
-    if isinstance(source, str | Path):
-        file = InputFile(source)
+    origin = describe(source.path if isinstance(source, InputFile) else source)
+    if isinstance(source, str | Path | InputFile):
+        file = as_input(source)
         reader = find_reader(file, "velocity", lambda text: has_header(text, _COLUMNS))
         cells = reader.read(file) if reader else parse_table(file.text, origin, _COLUMNS, strict=True)
     else:

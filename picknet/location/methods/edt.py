@@ -12,7 +12,7 @@ class EdtLocator(DensityLocator):
 
     def weights(self, origins_s: np.ndarray, sigma_s: np.ndarray) -> np.ndarray:
         """The inverse variance, times the squared share of its greatest possible agreement that a pick reaches."""
-        reached, possible = pair_agreement(np.stack([origins_s, np.zeros_like(origins_s)]), sigma_s)
+        reached, possible = (pair_agreement(times_s, sigma_s) for times_s in (origins_s, 0 * origins_s))
         return (reached / possible / sigma_s) ** 2
 
 

@@ -8,13 +8,12 @@ from picknet.location.observations import Observations
 from picknet.location.problem import Problem
 from picknet.location.search.depth_profile import depth_profile
 from picknet.location.search.descent import Fits, descend
-from picknet.location.search.global_fit import global_fit
 from picknet.location.uncertainty import invert, variance_factor
 
 
 class RobustLocator(Locator):
     def locate(self, observations: Observations) -> Solution:
-        fit = global_fit(self.problem(observations))
+        fit = self.global_fit(observations)
         problem, best = fit.problem, fit.best
         flags = ("boundary",) * problem.is_on_boundary(best.sources[0])
         chi_square = float(best.weights[0] @ best.residuals_s[0] ** 2)
