@@ -17,15 +17,17 @@ if TYPE_CHECKING:
 
 DEFAULT_MODEL = "unet"
 MODEL_FILE = "model.onnx"
+SEISBENCH_PREFIX = "seisbench:"
 
 Model = str | Path | Picker | None
 
 
 @reporting()
 def load_picker(model: Model = None) -> Picker:
-    """A shipped name, `stalta`, a run folder or an ONNX file. None and "default" mean the best shipped picker.
+    """The picker that `model` names. None and "default" mean the best shipped picker.
 
-    A name wins over a folder of the same name, which can be given as ./name.
+    `model` is a shipped name, `stalta`, a run folder, an ONNX file, or "seisbench:CLASS/WEIGHTS", where WEIGHTS is a
+    path or one of SeisBench's names. A shipped name wins over a folder of the same name, which can be given as ./name.
     """
     if isinstance(model, Picker):
         return model
@@ -35,10 +37,15 @@ def load_picker(model: Model = None) -> Picker:
         from picknet.picking.stalta.picker import StaLtaPicker
 
         return StaLtaPicker(PRESETS[model], name=model)
+    if isinstance(model, str) and model.startswith(SEISBENCH_PREFIX):
+        from picknet.picking.seisbench_picker import SeisBenchPicker
+
+        return SeisBenchPicker(model)
     path = model_path(model)
     if not path.exists():
         names = ", ".join([*shipped_names(), *PRESETS])
-        raise PicknetError(f"{model}: no such model; give a run folder, an ONNX file or one of {names}")
+        kinds = f"a run folder, an ONNX file, {SEISBENCH_PREFIX}CLASS/WEIGHTS"
+        raise PicknetError(f"{model}: no such model; give {kinds} or one of {names}")
     if path.is_dir() and not (path / MODEL_FILE).exists():
         raise PicknetError(f"{path}: holds no {MODEL_FILE}; if its training was stopped, finish it with --resume")
     return OnnxPicker(path / MODEL_FILE if path.is_dir() else path)

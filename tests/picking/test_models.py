@@ -57,7 +57,7 @@ def test_a_file_or_a_run_folder_picks_and_can_be_sent_to_a_worker(tmp_path):
         ({"description": None}, "picknet did not export"),
         ({"description": "{"}, "description of itself is damaged"),
         ({"description": "[]"}, "description of itself is damaged"),
-        ({"description": {"format_version": 2, "novelty": 1}}, "version 2 is newer"),
+        ({"description": {"format_version": 3, "novelty": 1}}, "version 3 is newer"),
         ({"description": DESCRIPTION | {"rate_hz": "fast"}}, "rate_hz"),
         ({"description": DESCRIPTION | {"rate_hz": 1e9}}, "a rate from"),
         ({"description": DESCRIPTION | {"context_before_s": 1e300}}, "a context of at most"),
