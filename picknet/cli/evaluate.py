@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from picknet.cli.picking_options import EndOption, SelectOption, StartOption, VerticalOption
 from picknet.console import stderr
 from picknet.errors import require_extra
 
@@ -12,7 +13,11 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for metrics.json and report.html.")],
     model: Annotated[
         list[str] | None,
-        typer.Option("--model", metavar="MODEL", help="A shipped name, run folder or ONNX file; may be repeated."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="A shipped name, run folder, ONNX file or seisbench:CLASS/WEIGHTS; may be repeated.",
+        ),
     ] = None,
     picks: Annotated[
         list[Path] | None,
@@ -35,13 +40,30 @@ def command(
     max_false_picks_per_hour: Annotated[
         float | None, typer.Option(metavar="N", help="A cap that the thresholds chosen here keep to on dev.")
     ] = None,
+    continuous: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATH...", help="Unbroken waveforms, as for pick, over which every picker also runs."),
+    ] = None,
+    stations: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --velocity: count the events in the continuous data.")
+    ] = None,
+    velocity: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A table of layers, a 3-D grid (.npz), iasp91 or ak135.")
+    ] = None,
+    select: SelectOption = None,
+    start: StartOption = None,
+    end: EndOption = None,
+    vertical: VerticalOption = None,
+    workers: Annotated[int | None, typer.Option(help="Workers for the continuous data. Default: one a core.")] = None,
 ) -> None:
     """Score models and other programs' picks beside STA/LTA.
 
-    With neither --model nor --picks, the default picker is scored.
+    With neither --model nor --picks, the default picker is scored. --select, --start, --end and --vertical apply to
+    the continuous data.
     """
     require_extra("train")
-    from picknet.evaluation.evaluate import REPORT_FILE, evaluate
+    from picknet.evaluation.evaluate import REPORT_FILE
+    from picknet.pipeline.evaluate import evaluate
 
     evaluation = evaluate(
         datasets,
@@ -53,6 +75,14 @@ def command(
         coarse_sources=coarse or (),
         choose_thresholds=choose_thresholds,
         max_false_picks_per_hour=max_false_picks_per_hour,
+        continuous=continuous,
+        stations=stations,
+        velocity=velocity,
+        select=select or (),
+        start=start,
+        end=end,
+        vertical=vertical,
+        workers=workers,
     )
     print(evaluation)
     stderr.print(f"report: {out / REPORT_FILE}")

@@ -1,4 +1,4 @@
-"""STA/LTA's best shot: its windows, filter and thresholds tuned on dev for the same score as any model's."""
+"""Tune the STA/LTA baseline's windows and filter on the dev split, for the same score as the models."""
 
 from collections.abc import Mapping, Sequence
 from operator import attrgetter

@@ -7,7 +7,9 @@ from typing import Literal
 
 import pandas as pd
 
+from picknet.errors import PicknetError
 from picknet.evaluation.baselines import SEARCH_RECORDS, tune_stalta
+from picknet.evaluation.peers import PeerPicks, place_picks, read_programs
 from picknet.evaluation.reference import Reference, build_reference
 from picknet.evaluation.thresholds import thresholds_on
 from picknet.picking.models import MODEL_FILE, Model, load_picker
@@ -23,6 +25,8 @@ class ComparedPicker:
     thresholds_from: Literal["model file", "dev", "defaults", "thesis", "the program"]
     source: Picker | pd.DataFrame
     """A picker to run, or picks that are already laid on the records."""
+    all_picks: pd.DataFrame | None = None
+    """Another program's whole picks table, which may reach beyond the records."""
 
     @property
     def picker(self) -> Picker | None:
@@ -45,8 +49,17 @@ def compared_models(models: Sequence[Model]) -> list[ComparedPicker]:
     ]
 
 
+def compared_programs(picks: PeerPicks, reference: Reference) -> list[ComparedPicker]:
+    programs = []
+    for name, table in read_programs(picks, reference).items():
+        if (placed := place_picks(table, reference)).empty:
+            raise PicknetError(f"{name}: no P or S pick is at a station and time of the records that are scored")
+        programs.append(ComparedPicker(name, "picks", "the program", placed, table))
+    return programs
+
+
 def _short_name(model: Model, picker: Picker) -> str:
-    if not isinstance(model, str | Path) or model == "default":
+    if not isinstance(model, str | Path) or model == "default" or picker.spec.kind == "seisbench":
         return picker.spec.name
     path = Path(model).absolute()
     return path.parent.name if path.name == MODEL_FILE else path.name.removesuffix(".onnx")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import average_precision_score, precision_recall_curve, roc_auc_score, roc_curve
 
 from picknet.evaluation.matching import ratio
-from picknet.evaluation.reference import Reference
+from picknet.evaluation.reference import VISIT, Reference
 
 WINDOW_S = 5.0
 LEAD_S = 1.0
@@ -36,7 +36,7 @@ class Detection:
 
 def detection_windows(reference: Reference) -> pd.DataFrame:
     """One window from just before each event's first label at each station, and the noise cut into equal ones."""
-    first = reference.labels.sort_values("time_ns").drop_duplicates(["source", "network", "station", "event_id"])
+    first = reference.labels.sort_values("time_ns").drop_duplicates(VISIT)
     rows = [(row.record, row.offset_s - LEAD_S, True) for row in first.itertuples()]
     for row in reference.noise.itertuples():
         count = int((row.noise_end_s - row.noise_start_s) / WINDOW_S)

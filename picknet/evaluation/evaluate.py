@@ -1,8 +1,8 @@
-"""`picknet evaluate` as a function."""
+"""Score pickers on labelled records, and write the results."""
 
 import json
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,17 @@ from picknet.diagnostics import report_skip, reporting, warn
 from picknet.errors import PicknetError, UsageError
 from picknet.evaluation.assessment import Assessment, Assessor, Comparison
 from picknet.evaluation.compared import (
-    ComparedPicker,
     compared_baselines,
     compared_models,
+    compared_programs,
     with_dev_thresholds,
     with_distinct_names,
 )
+from picknet.evaluation.continuous import Continuous
 from picknet.evaluation.metrics import MEASURES, collect_metrics
-from picknet.evaluation.peers import PeerPicks, read_peers
+from picknet.evaluation.peers import PeerPicks
 from picknet.evaluation.reference import Datasets, Reference, build_reference, open_datasets
-from picknet.evaluation.report.tables import summary
+from picknet.evaluation.report import tables
 from picknet.evaluation.thresholds import check_cap
 from picknet.io.atomic import write_text
 from picknet.picking.models import Model
@@ -48,13 +49,32 @@ class Evaluation:
         return pd.DataFrame(columns, index=names, dtype=float)
 
     @property
+    def continuous(self) -> pd.DataFrame | None:
+        """A row per picker: its picks per station-hour and its events on the continuous data, if any was given."""
+        if not self.metrics["continuous"]:
+            return None
+        rows = {
+            run["name"]: {f"{phase.lower()}_per_hour": rate for phase, rate in run["picks_per_station_hour"].items()}
+            | {key: run[key] for key in ("events", "large_events", "expected_false_events")}
+            for run in self.metrics["continuous"]["pickers"]
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("picker")
+
+    @property
     def verdict(self) -> list[str]:
         return list(self.metrics["verdict"])
 
     def __repr__(self) -> str:
-        table = summary(self.metrics)
-        key = "P 0.1 ... S 0.5: F1 within so many seconds. P timing: mean error in samples at 60 Hz."
-        return "\n".join([table.to_string(index=False), key, "", *self.verdict])
+        kind = self.metrics["noise_pick_kind"]
+        lines = [
+            tables.summary(self.metrics).to_string(index=False),
+            f"P 0.1 ... S 0.5: F1 within so many seconds. {kind}/h: {kind} picks per station-hour.",
+            "P timing: mean error in samples at 60 Hz where the picker responds. silent: P labels where it does not.",
+        ]
+        if self.metrics["continuous"]:
+            title = f"On {tables.continuous_extent(self.metrics)}:"
+            lines += ["", title, tables.continuous(self.metrics).to_string(index=False)]
+        return "\n".join([*lines, "", *self.verdict])
 
 
 @reporting()
@@ -69,22 +89,15 @@ def evaluate(
     coarse_sources: Collection[str] = (),
     choose_thresholds: bool = False,
     max_false_picks_per_hour: float | None = None,
+    run_continuous: Callable[[Comparison], Continuous] | None = None,
 ) -> Evaluation:
-    """Score models and other programs' picks beside STA/LTA, and write metrics.json and report.html into `out`.
-
-    Each dataset is one source of the score. With neither `models` nor `picks`, the default picker is scored. `picks`
-    are files, a table, or a mapping from a program's name to its picks. STA/LTA is tuned on the dev split of `dev`, or
-    else of `datasets`; models keep the thresholds in their files unless `choose_thresholds` is set. Thresholds chosen
-    here keep to `max_false_picks_per_hour` on dev. Of `coarse_sources`, only the 0.5 s cells count.
-    """
+    """The work of `picknet.evaluate`, which describes the arguments and gives `run_continuous` for unbroken data."""
     check_cap(max_false_picks_per_hour)
     _check_folder(out)
     coarse_sources = [coarse_sources] if isinstance(coarse_sources, str) else coarse_sources
     reference = _scored_reference(datasets, split, coarse_sources)
     models = [models] if isinstance(models, str) or not isinstance(models, Sequence) else models
-    peers = [
-        ComparedPicker(name, "picks", "the program", found) for name, found in read_peers(picks, reference).items()
-    ]
+    peers = compared_programs(picks, reference)
     pickers = [*compared_models(models if models or peers else [None]), *peers]
     tuning = _dev_reference(dev, reference, needed=choose_thresholds or max_false_picks_per_hour is not None)
     if tuning and choose_thresholds:
@@ -93,6 +106,8 @@ def evaluate(
 
     assessor = Assessor(reference)
     comparison = Comparison(assessor, split, sorted(map(assessor.assess, pickers), key=_rank))
+    if run_continuous:
+        comparison = replace(comparison, continuous=run_continuous(comparison))
     metrics = collect_metrics(comparison)
     for message in (*metrics["cautions"], *metrics["notes"]):
         warn(message)

@@ -10,10 +10,11 @@ import pandas as pd
 from picknet import __version__
 from picknet.evaluation.assessment import Assessment, Comparison
 from picknet.evaluation.bootstrap import Estimate
+from picknet.evaluation.continuous import continuous_metrics
 from picknet.evaluation.matching import FINE_TOLERANCE_S, PHASES, is_within, ratio
 from picknet.evaluation.report.verdict import cautions, notes, verdict
 from picknet.evaluation.score import count_cells, coverage
-from picknet.evaluation.timing import residual_statistics
+from picknet.evaluation.timing import THESIS_RATE_HZ, residual_statistics
 from picknet.picking.stalta.picker import StaLtaPicker, ratio_of
 
 FORMAT_VERSION = 1
@@ -35,6 +36,8 @@ def collect_metrics(comparison: Comparison) -> dict[str, Any]:
             "detection_windows": {"earthquake": is_earthquake.sum(), "noise": (~is_earthquake).sum()},
             "best_baseline": {measure: comparison.best_baseline(measure).name for measure in MEASURES},
             "pickers": [_picker(comparison, item) for item in comparison.ranked],
+            "noise_pick_kind": comparison.reference.noise_pick_kind,
+            "continuous": continuous_metrics(comparison.continuous) if comparison.continuous else None,
         }
     )
 
@@ -76,7 +79,7 @@ def _sources(comparison: Comparison) -> list[dict[str, Any]]:
 
 
 def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
-    outcomes, picker = item.result.outcomes, item.compared.picker
+    outcomes, picker, bands = item.result.outcomes, item.compared.picker, comparison.assessor.fact_bands
     return {
         "name": item.name,
         "role": item.compared.role,
@@ -104,6 +107,41 @@ def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
         "by_source": {source: _source(item, source) for source in item.result.cells["source"].unique()},
         "by_station": count_cells(outcomes, "source", "network", "station"),
         "by_snr": count_cells(outcomes.assign(snr=comparison.assessor.snr_bands), "snr"),
+        **{
+            f"by_{name}": count_cells(outcomes.assign(**{name: bands[name]}), name) if name in bands else []
+            for name in ("distance", "magnitude")
+        },
+        "score_all_cells": item.estimate("score_all_cells"),
+        "difference_from_best": {
+            measure: item.difference(comparison.ranked[0], measure) for measure in ("score", "score_all_cells")
+        },
+        "false_picks_by_source": item.false_picks_by_source,
+        "timing": _timing(comparison, item),
+        "recall_curve": item.recall_curves,
+        "at_equal_false_picks": [
+            {
+                "allowed_per_hour": rate,
+                "false_picks_per_hour": scores.result.false_picks_per_hour,
+                **{measure: scores.estimate(measure) for measure in ("score", "score_all_cells", "p_score", "s_score")},
+            }
+            for rate, scores in item.at_rate.items()
+        ],
+    }
+
+
+def _timing(comparison: Comparison, item: Assessment) -> dict[str, Any]:
+    """Misses and errors apart. A difference is taken over the labels at which both pickers respond."""
+    bootstrap, errors_s = comparison.assessor.bootstrap, item.timing_errors_s
+    return {
+        "no_response_share": Estimate.of(bootstrap.mean(np.where(np.isnan(errors_s), np.nan, np.isinf(errors_s)))),
+        "error_samples": Estimate.of(bootstrap.mean(item.responded_errors_s * THESIS_RATE_HZ)),
+        "difference_from": {
+            baseline.name: Estimate.of(
+                bootstrap.mean((item.responded_errors_s - baseline.responded_errors_s) * THESIS_RATE_HZ)
+            )
+            for baseline in comparison.baselines
+            if baseline is not item
+        },
     }
 
 
@@ -113,7 +151,7 @@ def _stalta_settings(picker: StaLtaPicker) -> dict[str, Any]:
 
 
 def _share_within(errors_s: np.ndarray) -> float:
-    return float(ratio(is_within(errors_s, FINE_TOLERANCE_S).sum(), np.isfinite(errors_s).sum()))
+    return float(ratio(is_within(errors_s, FINE_TOLERANCE_S).sum(), (~np.isnan(errors_s)).sum()))
 
 
 def _picking(item: Assessment) -> list[dict[str, Any]]:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from obspy import Catalog
 
-from picknet.errors import PicknetError
 from picknet.evaluation.reference import Reference
 from picknet.evaluation.scan import gather, record_columns, times_ns
 from picknet.io.tables.picks import read_picks
@@ -20,28 +19,29 @@ PeerPicks: TypeAlias = PickSource | Mapping[str, PickSource]
 
 
 def read_peers(picks: PeerPicks, reference: Reference) -> dict[str, pd.DataFrame]:
-    """Each program's picks, by name. Files with one stem are one program's, unless they cover the same records."""
+    """Each program's picks on the records, by name."""
+    return {name: place_picks(table, reference) for name, table in read_programs(picks, reference).items()}
+
+
+def read_programs(picks: PeerPicks, reference: Reference) -> dict[str, pd.DataFrame]:
+    """Each program's picks table. Files with one stem are one program's, unless they cover the same records."""
     if isinstance(picks, pd.DataFrame | Catalog):
         picks = {"picks": picks}
     if isinstance(picks, Mapping):
-        peers = {name: place_picks(read_picks(source), reference) for name, source in picks.items()}
-    else:
-        paths = list(dict.fromkeys(map(Path, [picks] if isinstance(picks, str | Path) else picks)))
-        peers = {}
-        for stem in dict.fromkeys(path.stem for path in paths):
-            peers |= _read_files([path for path in paths if path.stem == stem], reference)
-    for name, placed in peers.items():
-        if placed.empty:
-            raise PicknetError(f"{name}: no P or S pick is at a station and time of the records that are scored")
-    return peers
+        return {name: read_picks(source) for name, source in picks.items()}
+    paths = list(dict.fromkeys(map(Path, [picks] if isinstance(picks, str | Path) else picks)))
+    programs = {}
+    for stem in dict.fromkeys(path.stem for path in paths):
+        programs |= _read_files([path for path in paths if path.stem == stem], reference)
+    return programs
 
 
 def _read_files(paths: list[Path], reference: Reference) -> dict[str, pd.DataFrame]:
-    placed = {str(path): place_picks(read_picks(path), reference) for path in paths}
-    covered = [set(picks["record"]) for picks in placed.values()]
+    tables = {str(path): read_picks(path) for path in paths}
+    covered = [set(place_picks(table, reference)["record"]) for table in tables.values()] if len(paths) > 1 else []
     if any(2 * len(one & other) > min(len(one), len(other)) for one, other in combinations(covered, 2)):
-        return placed
-    return {paths[0].stem: _distinct(pd.concat(placed.values(), ignore_index=True))}
+        return tables
+    return {paths[0].stem: pd.concat(tables.values(), ignore_index=True)}
 
 
 def place_picks(picks: pd.DataFrame, reference: Reference) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ from picknet.io.text.phases import phase_family
 Datasets = str | Path | Dataset | Sequence[str | Path | Dataset]
 
 _SITE = ["source", "network", "station"]
-_VISIT = [*_SITE, "event_id"]
+# Some published sets name no stations, and `unnamed_site` then keeps their records of one event apart.
+VISIT = [*_SITE, "event_id", "unnamed_site"]
 _RECORD_TYPES = {"dataset": int, "position": int, **dict.fromkeys([*_SITE, "instrument"], str), "start_ns": "int64"}
 _RECORD_TYPES |= {"duration_s": float, "is_noise": bool, "noise_end_s": float}
-_LABEL_TYPES = {**dict.fromkeys([*_VISIT, "phase"], str), "time_ns": "int64", "record": int, "rejected": bool}
+_LABEL_TYPES = {**dict.fromkeys([*VISIT, "phase"], str), "time_ns": "int64", "record": int, "rejected": bool}
 # True arrivals on bad data. The other rejections are faults of the catalogue, or labels with nothing to pick on.
 _STILL_COUNTED = (Rejection.GAP, Rejection.DEAD_CHANNEL)
 
@@ -30,7 +32,7 @@ _STILL_COUNTED = (Rejection.GAP, Rejection.DEAD_CHANNEL)
 class Reference:
     datasets: tuple[Dataset, ...]
     records: pd.DataFrame
-    """A row per record. `noise_start_s` to `noise_end_s` is the part in which any pick is counted as false."""
+    """A row per record. `noise_start_s` to `noise_end_s` is the part in which every pick counts against a picker."""
     labels: pd.DataFrame
     """A row per event, station and phase, with the one `record` in which it is scored (-1 if none holds it)."""
     coarse_sources: frozenset[str] = frozenset()
@@ -53,6 +55,11 @@ class Reference:
         """The records that count towards false picks, with their `hours` of noise."""
         hours = (self.records["noise_end_s"] - self.records["noise_start_s"]) / 3600
         return self.records.assign(hours=hours)[hours > 0]
+
+    @cached_property
+    def noise_pick_kind(self) -> Literal["false", "unlabelled"]:
+        """What a pick in `noise` is called. Before a labelled P it may be an earthquake that the catalogue lacks."""
+        return "false" if self.noise["is_noise"].all() else "unlabelled"
 
     @cached_property
     def cells(self) -> pd.DataFrame:
@@ -117,8 +124,9 @@ def _describe(record: Record) -> tuple:
 def _label_rows(record: Record, source: str, number: int) -> list[tuple]:
     site = (source, record.network, record.station)
     times_ns = [record.start.ns + 1000 * round(label.sample / record.rate_hz * 1e6) for label in record.labels]
+    unnamed_site = "" if record.station else str(number)
     return [
-        (*site, label.event_id or record.name, label.family, time_ns, number, False)
+        (*site, label.event_id or record.name, unnamed_site, label.family, time_ns, number, False)
         for label, time_ns in zip(record.labels, times_ns, strict=True)
     ]
 
@@ -127,7 +135,7 @@ def _rejected_rows(dataset: Dataset, split: str, source: str) -> list[tuple]:
     """Labels rejected for bad data still count: they are the hard ones, so dropping them would lift every score."""
     rejected = dataset.rejected[(dataset.rejected["split"] == split) & dataset.rejected["reason"].isin(_STILL_COUNTED)]
     return [
-        (source, row.network, row.station, row.event_id, family, row.time.value, -1, True)
+        (source, row.network, row.station, row.event_id, "", family, row.time.value, -1, True)
         for row in rejected.itertuples()
         if (family := phase_family(row.phase))
     ]
@@ -149,13 +157,13 @@ def _mark_noise(records: pd.DataFrame) -> pd.DataFrame:
 
 def _place_labels(labels: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     """Keep the first arrival of each phase, once, in the record that leaves most room around its span."""
-    first_arrivals = labels.sort_values(["rejected", "time_ns"], kind="stable").drop_duplicates([*_VISIT, "phase"])
-    times_ns = first_arrivals.groupby(_VISIT)["time_ns"]
+    first_arrivals = labels.sort_values(["rejected", "time_ns"], kind="stable").drop_duplicates([*VISIT, "phase"])
+    times_ns = first_arrivals.groupby(VISIT)["time_ns"]
     spans = first_arrivals.assign(first_ns=times_ns.transform("min"), last_ns=times_ns.transform("max"))
     # A rejected label can still be hit in a record that was kept for the event's other phase.
-    holders = labels.loc[~labels["rejected"], [*_VISIT, "record"]].drop_duplicates()
+    holders = labels.loc[~labels["rejected"], [*VISIT, "record"]].drop_duplicates()
     holders = holders.join(records[["start_ns", "duration_s"]], on="record").astype({"start_ns": "Int64"})
-    options = spans.drop(columns="record").merge(holders, how="left", on=_VISIT)
+    options = spans.drop(columns="record").merge(holders, how="left", on=VISIT)
     start_ns = options["start_ns"].fillna(options["first_ns"]).astype("int64")
     options = options.assign(
         record=options["record"].fillna(-1).astype(int),
@@ -167,5 +175,5 @@ def _place_labels(labels: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
         inside=options["offset_s"].between(0, options["duration_s"]),
         room_s=np.minimum(options["span_start_s"], options["duration_s"] - options["span_end_s"]),
     ).sort_values(["inside", "room_s"], ascending=False, kind="stable")
-    placed = ranked.drop_duplicates([*_VISIT, "phase"]).sort_values(["source", "time_ns", "station", "phase"])
+    placed = ranked.drop_duplicates([*VISIT, "phase"]).sort_values(["source", "time_ns", "station", "phase"])
     return placed[[*_LABEL_TYPES, "offset_s", "span_start_s", "span_end_s"]].reset_index(drop=True)

@@ -1,4 +1,7 @@
-"""Picks laid on the reference's records: `record`, `phase` (P or S), `offset_s`, `probability`, `uncertainty_s`."""
+"""Run a picker on each evaluation record.
+
+The picks have the columns `record`, `phase` (P or S), `offset_s`, `probability` and `uncertainty_s`.
+"""
 
 from collections.abc import Mapping
 
@@ -72,6 +75,6 @@ def reaching(picks: pd.DataFrame, thresholds: Mapping[str, float]) -> pd.DataFra
 
 
 def in_noise(picks: pd.DataFrame, reference: Reference) -> pd.DataFrame:
-    """The picks that are false for certain."""
+    """The picks in the noise records or, if there are none, before the labelled P."""
     bounds_s = reference.records[["noise_start_s", "noise_end_s"]].to_numpy()[picks["record"].to_numpy()]
     return picks[(picks["offset_s"] >= bounds_s[:, 0]) & (picks["offset_s"] < bounds_s[:, 1])]

@@ -27,10 +27,10 @@ class _TimingCurves(Picker):
         return {"probability": curves.get("timing", curves["probability"])}
 
 
-def timing_errors_s(picker: Picker, reference: Reference) -> NDArray[np.float64]:
+def timing_errors_s(picker: Picker, reference: Reference, no_response_s: float = SEARCH_S) -> NDArray[np.float64]:
     """The thesis's test: for each P label, how far from it the picker responds most within a second either side.
 
-    No threshold applies. A picker that gives no response at all is charged the whole second. The error is NaN for
+    No threshold applies. A picker that gives no response at all is charged `no_response_s`. The error is NaN for
     labels that are not tested: S labels, rejected ones, and those of coarse sources.
     """
     labels = reference.labels
@@ -44,7 +44,7 @@ def timing_errors_s(picker: Picker, reference: Reference) -> NDArray[np.float64]
         for number, own in tested.groupby("record")["time_ns"]:
             curves = timer.annotate(reference.read(number).to_stream())
             errors_s[own.index] = [_error_s(curves, UTCDateTime(ns=time_ns)) for time_ns in own]
-    return errors_s
+    return np.where(np.isinf(errors_s), no_response_s, errors_s)
 
 
 def _error_s(curves: Stream, label: UTCDateTime) -> float:
@@ -55,7 +55,7 @@ def _error_s(curves: Stream, label: UTCDateTime) -> float:
             parts.append(np.stack([lags_s, curve.data])[:, is_within(lags_s, SEARCH_S)])
     lags_s, values = np.concatenate(parts, axis=1)
     if len(values) == 0 or values.min() == values.max():
-        return SEARCH_S
+        return np.inf
     top = np.argmax(values)
     # As in picking, the centre of a flat top is its summit.
     width = np.logical_and.accumulate(values[top:] == values[top]).sum()

@@ -21,6 +21,8 @@ class EchoPicker(Picker):
             "highpass_hz": 0.01,
             "context_before_s": 0,
             "context_after_s": 0,
+            "mends_input": False,
+            "phase_separation_s": 0,
         }
         thresholds = dict.fromkeys(phases, threshold)
         self.spec = PickerSpec(name="echo", kind="echo", phases=phases, thresholds=thresholds, **layout, **more)

@@ -26,12 +26,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::picknet.errors.PicknetWarning")
 
 BASELINES = {"stalta", "stalta-aic", "stalta-thesis"}
 MARKUP = "_<script>alert(1)<\\script> $\\x$ & 地震"
-# P within 0.1 s and 0.5 s, then S, for each source in order of name; the score; false picks per station-hour.
+# P within 0.1 s and 0.5 s, then S, for each source in order of name; the score; false picks per station-hour in each
+# source of noise.
 PEERS = {
-    "phasenet": ".247 .726 .082 .601 .375 .583 .133 .333 .809 .979 .617 .963 .621 .718 .300 .380 .592 11.9",
-    "phasenet_volpick": ".662 .705 .445 .580 .577 .756 .107 .339 .935 .978 .585 .976 .728 .801 .421 .647 .651 6.7",
+    "phasenet": ".247 .726 .082 .601 .375 .583 .133 .333 .809 .979 .617 .963 .621 .718 .300 .380 .592 11.9 2.2",
+    "phasenet_volpick": ".662 .705 .445 .580 .577 .756 .107 .339 .935 .978 .585 .976 .728 .801 .421 .647 .651 6.7 4.3",
+    "phasenet_jma": ".722 .783 .388 .692 .577 .859 .188 .329 .957 .978 .684 .962 .689 .789 .242 .364 .661 10.3 6.6",
     "eqtransformer_volpick": (
-        ".477 .781 .376 .716 .506 .742 .139 .375 .860 .968 .541 .941 .577 .814 .267 .667 .649 26.8"
+        ".477 .781 .376 .716 .506 .742 .139 .375 .860 .968 .541 .941 .577 .814 .267 .667 .649 26.8 29.4"
     ),
 }
 
@@ -109,7 +111,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(compared):
     assert MARKUP in page.text
     assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe"}
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 4
+    assert len(images) == 5
     assert all(source.startswith("data:image/png") for source in images)
     assert page.text.index(evaluation.verdict[0]) < page.text.index("Ranking") < page.text.index("Worst misses")
 
@@ -218,7 +220,8 @@ def test_the_published_table_of_the_peers_is_reproduced(corpus, tmp_path):
     reference = build_reference(datasets, "test", coarse_sources=["alpine_fault"])
     peers = read_peers(sorted(corpus.glob("test/*/peers/*.csv")), reference)
     for name, row in PEERS.items():
-        *published, false_picks_per_hour = map(float, row.split())
+        published = list(map(float, row.split()))
         result = score_picks(peers[name], reference)
-        assert [*result.cells["f1"], result.score] == pytest.approx(published, abs=0.002)
-        assert result.false_picks_per_hour == pytest.approx(false_picks_per_hour, abs=0.06)
+        noise = result.false_picks.groupby("source")[["picks", "hours"]].sum()
+        assert [*result.cells["f1"], result.score] == pytest.approx(published[:-2], abs=0.002)
+        assert (noise["picks"] / noise["hours"]).tolist() == pytest.approx(published[-2:], abs=0.06)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from picknet.evaluation.assessment import Assessment, Comparison
 from picknet.evaluation.matching import COARSE_TOLERANCE_S, is_within
+from picknet.evaluation.scan import in_noise
 from picknet.signal.conditioning import condition
 
 STYLE = {
@@ -28,6 +29,7 @@ _GREYS = ("#333333", "#808080", "#b8b8b8")
 _PHASE_COLOURS = {"P": "#0072b2", "S": "#d55e00"}
 _MISSES_SHOWN = 6
 _NAME_LENGTH = 40
+_MOST_NOISE_PICKS = 1000
 
 
 def colours(comparison: Comparison) -> dict[str, str]:
@@ -60,7 +62,8 @@ def draw_ranking(comparison: Comparison, colour_of: Mapping[str, str]) -> bytes:
     panels[0].set(xlim=(0, 1), ylim=(len(comparison.ranked) - 0.5, -0.5), xlabel="score (higher is better)")
     panels[1].set_xscale("symlog", linthresh=1, linscale=0.3)
     panels[1].xaxis.set_major_formatter("{x:g}")
-    panels[1].set(xlim=(0, max(10, panels[1].get_xlim()[1])), xlabel="false picks per station-hour (lower is better)")
+    label = f"{comparison.reference.noise_pick_kind} picks per station-hour (lower is better)"
+    panels[1].set(xlim=(0, max(10, panels[1].get_xlim()[1])), xlabel=label)
     for axes in panels:
         axes.grid(axis="x", color="#e6e6e6")
     return _png(figure)
@@ -106,6 +109,30 @@ def draw_detection(comparison: Comparison, colour_of: Mapping[str, str]) -> byte
     for axes in (roc, precision_recall):
         axes.set(xlim=(0, 1), ylim=(0, 1.02))
     figure.legend(handles, [_short(item.name) for item in comparison.ranked], loc="outside right upper")
+    return _png(figure)
+
+
+def draw_recall(comparison: Comparison, colour_of: Mapping[str, str]) -> bytes:
+    """Recall against picks in noise, a panel per phase. Dots mark the thresholds in use."""
+    reference = comparison.reference
+    phases = sorted(set(reference.labels["phase"]))
+    figure = _figure(4)
+    handles = {}
+    for axes, phase in zip(figure.subplots(1, len(phases), squeeze=False)[0], phases, strict=True):
+        for item in (item for item in comparison.ranked if phase in item.recall_curves):
+            curve, colour, cells = item.recall_curves[phase][::-1], colour_of[item.name], item.result.cells
+            (handles[item.name],) = axes.plot(curve["false_picks_per_hour"], curve["recall"], color=colour)
+            rate = (in_noise(item.picks, reference)["phase"] == phase).sum() / reference.noise["hours"].sum()
+            recall = cells.loc[(cells["phase"] == phase) & (cells["tolerance_s"] == COARSE_TOLERANCE_S), "recall"]
+            axes.plot(
+                min(rate, _MOST_NOISE_PICKS), recall.mean(), "o", color=colour, mec="white", clip_on=False, zorder=3
+            )
+        axes.set_xscale("symlog", linthresh=0.1, linscale=0.3)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set(title=phase, xlabel=f"{reference.noise_pick_kind} {phase} picks per station-hour")
+        axes.set(xlim=(0, _MOST_NOISE_PICKS), ylim=(0, 1.02), ylabel="recall within 0.5 s")
+        axes.grid(color="#e6e6e6")
+    figure.legend(handles.values(), map(_short, handles), loc="outside right upper")
     return _png(figure)
 
 

@@ -40,6 +40,8 @@ def _pictures(comparison: Comparison) -> dict[str, bytes]:
         pictures["residuals"] = figures.draw_residuals(comparison, colour_of)
     if any(item.detection.curves for item in comparison.ranked):
         pictures["detection"] = figures.draw_detection(comparison, colour_of)
+    if any(item.recall_curves for item in comparison.ranked):
+        pictures["recall"] = figures.draw_recall(comparison, colour_of)
     return pictures
 
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from picknet.evaluation.continuous import LARGE_EVENT_PICKS
 from picknet.evaluation.matching import COARSE_TOLERANCE_S, PHASES
+from picknet.evaluation.tradeoff import EQUAL_RATES_PER_HOUR
 
 Metrics = Mapping[str, Any]
 _ABSENT = "-"
@@ -39,16 +41,22 @@ def _from_baseline(metrics: Metrics, picker: Metrics, measure: str, spec: str = 
     return {f"{label} {baseline}": _interval(difference, spec)}
 
 
+def _all_cells(metrics: Metrics, picker: Metrics) -> Metrics | None:
+    """The score with every cell counted, where that is not the score itself."""
+    return picker["score_all_cells"] if any(source["coarse"] for source in metrics["sources"]) else None
+
+
 def ranking(metrics: Metrics) -> pd.DataFrame:
     return _per_picker(
         metrics,
         lambda picker: {
             "phases": " ".join(picker["phases"]),
             "score": _interval(picker["score"]),
+            "all cells": _interval(_all_cells(metrics, picker)),
             **_from_baseline(metrics, picker, "score"),
             "P score": _interval(picker["p_score"]),
             **_from_baseline(metrics, picker, "p_score"),
-            "false picks/h": _interval(picker["false_picks_per_hour"], ".1f"),
+            f"{metrics['noise_pick_kind']} picks/h": _interval(picker["false_picks_per_hour"], ".1f"),
         },
     )
 
@@ -59,13 +67,15 @@ def summary(metrics: Metrics) -> pd.DataFrame:
         metrics,
         lambda picker: {
             "score (95 %)": _interval(picker["score"]),
+            "all cells": _number((_all_cells(metrics, picker) or {}).get("value")),
             **{
                 f"{cell['phase']} {cell['tolerance_s']}": _number(cell["f1"]["value"], ".2f")
                 for cell in picker["picking"]
                 if cell["phase"] in picker["phases"]
             },
-            "P timing": _number(picker["timing_samples"]["value"], ".1f"),
-            "false/h": _number(picker["false_picks_per_hour"]["value"], ".1f"),
+            "P timing": _number(picker["timing"]["error_samples"]["value"], ".1f"),
+            "silent": _number(picker["timing"]["no_response_share"]["value"], ".0%"),
+            f"{metrics['noise_pick_kind']}/h": _number(picker["false_picks_per_hour"]["value"], ".1f"),
         },
     )
 
@@ -95,17 +105,59 @@ def _precision_recall_f1(cell: Metrics) -> dict[str, str]:
 def timing(metrics: Metrics) -> pd.DataFrame:
     def row(picker: Metrics) -> dict[str, str]:
         return {
-            "mean error, samples": _interval(picker["timing_samples"], ".1f"),
+            "no response": _number(picker["timing"]["no_response_share"]["value"], ".1%"),
+            "mean error, samples": _interval(picker["timing"]["error_samples"], ".1f"),
             **{
-                f"minus {baseline}": _interval(
-                    picker["difference_from"].get(baseline, {}).get("timing_samples"), "+.1f"
-                )
+                f"minus {baseline}": _interval(picker["timing"]["difference_from"].get(baseline), "+.1f")
                 for baseline in ("stalta", "stalta-aic")
             },
             "within 0.1 s": _number(picker["timing_share_within_0.1_s"], ".0%"),
         }
 
     return _per_picker(metrics, row)
+
+
+def equal_rates(metrics: Metrics, measure: str = "score") -> pd.DataFrame:
+    def row(picker: Metrics) -> dict[str, str]:
+        scores = {entry["allowed_per_hour"]: entry[measure] for entry in picker["at_equal_false_picks"]}
+        return {f"at {rate}/h": _interval(scores.get(rate)) for rate in EQUAL_RATES_PER_HOUR}
+
+    return _per_picker(metrics, row)
+
+
+def noise_by_source(metrics: Metrics) -> pd.DataFrame:
+    return _per_picker(
+        metrics,
+        lambda picker: {f"{name} ": _interval(rate, ".1f") for name, rate in picker["false_picks_by_source"].items()},
+    )
+
+
+def continuous_extent(metrics: Metrics) -> str:
+    data = metrics["continuous"]
+    return f"{data['station_hours']:.4g} station-hours of continuous data from {data['stations']} station(s)"
+
+
+def continuous(metrics: Metrics) -> pd.DataFrame:
+    best = metrics["continuous"]["pickers"][0]["name"]
+    return _per_picker(
+        metrics["continuous"],
+        lambda run: {
+            **{f"{phase} picks/h": _number(rate, ".1f") for phase, rate in run["picks_per_station_hour"].items()},
+            f"also in {best}": _number(run["agreement"].get(best, {}).get("picks"), ".0%"),
+            "events": _number(run["events"], "d"),
+            f"with {LARGE_EVENT_PICKS}+ picks": _number(run["large_events"], "d"),
+            "expected by chance": _number(run["expected_false_events"], ".1f"),
+        },
+    )
+
+
+def agreement(metrics: Metrics, what: str) -> pd.DataFrame:
+    """The share of each row's P picks, S picks or events that each column's picker has too."""
+    names = [run["name"] for run in metrics["continuous"]["pickers"]]
+    return _per_picker(
+        metrics["continuous"],
+        lambda run: {f"{name} ": _number(run["agreement"].get(name, {}).get(what), ".0%") for name in names},
+    )
 
 
 def residuals(metrics: Metrics) -> pd.DataFrame:
@@ -166,13 +218,14 @@ def by_source(metrics: Metrics) -> pd.DataFrame:
     )
 
 
-def breakdown(metrics: Metrics, key: str, *group: str) -> pd.DataFrame:
-    """F1 within 0.5 s, with a row for each value of the columns `group` and each phase, and a column per picker."""
+def breakdown(metrics: Metrics, key: str, *group: str, both_tolerances: bool = False) -> pd.DataFrame:
+    """F1 within 0.5 s, or within both tolerances: a row per phase and value of `group`, and a column per picker."""
+    names = (*group, "phase", "labels", *(["tolerance_s"] if both_tolerances else []))
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for picker in metrics["pickers"]:
         for cell in picker[key]:
-            if cell["tolerance_s"] == COARSE_TOLERANCE_S and cell["phase"] in picker["phases"]:
-                place = {name: str(cell[name]) for name in (*group, "phase", "labels")}
+            if (both_tolerances or cell["tolerance_s"] == COARSE_TOLERANCE_S) and cell["phase"] in picker["phases"]:
+                place = {name.replace("tolerance_s", "within, s"): str(cell[name]) for name in names}
                 rows.setdefault(tuple(place.values()), place)[f"{picker['name']} "] = _number(cell["f1"], ".2f")
     return _table(rows.values())
 

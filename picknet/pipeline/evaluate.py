@@ -1,0 +1,179 @@
+"""`picknet evaluate` as a function: scores on labelled records, and then picks and events on unbroken data."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from picknet.archive.pick import Time, Waveforms, pick, segments_in_memory
+from picknet.archive.run import find_tasks
+from picknet.archive.tasks import Job
+from picknet.diagnostics import captured_notices, report, reporting, warn
+from picknet.errors import PicknetError, UsageError, require_extra
+from picknet.evaluation.assessment import Comparison
+from picknet.evaluation.continuous import Continuous, ContinuousRun
+from picknet.evaluation.evaluate import Evaluation
+from picknet.evaluation.evaluate import evaluate as evaluate_on_records
+from picknet.evaluation.peers import PeerPicks
+from picknet.evaluation.reference import Datasets
+from picknet.evaluation.scan import times_ns
+from picknet.io.fdsn.dataselect import fetch_selection
+from picknet.io.tables.matching import StationCodes
+from picknet.io.tables.stations import read_stations
+from picknet.io.text.phases import phase_family
+from picknet.io.waveforms.files import find_waveform_files
+from picknet.io.waveforms.selection import Selection
+from picknet.picking.models import Model, load_picker
+from picknet.signal import spans
+from picknet.signal.components import check_vertical
+from picknet.signal.segment import NS_PER_S
+
+if TYPE_CHECKING:
+    from picknet.earth.traveltimes.load import Velocity
+
+Coverage = Mapping[tuple[str, str], list[spans.Span]]
+"""When each network's station has data, in nanoseconds."""
+
+
+@reporting()
+def evaluate(
+    datasets: Datasets,
+    models: Model | Sequence[Model] = (),
+    *,
+    picks: PeerPicks = (),
+    out: str | Path | None = None,
+    dev: Datasets = (),
+    split: str = "test",
+    coarse_sources: Collection[str] = (),
+    choose_thresholds: bool = False,
+    max_false_picks_per_hour: float | None = None,
+    continuous: "Waveforms | None" = None,
+    stations: Any = None,
+    velocity: "Velocity | None" = None,
+    select: str | Iterable[str] = (),
+    start: Time = None,
+    end: Time = None,
+    vertical: str | None = None,
+    workers: int | None = None,
+) -> Evaluation:
+    """Score models and other programs' picks beside STA/LTA, and write metrics.json and report.html into `out`.
+
+    Each of `datasets` is one source of the score, which is taken on its `split`. Of `coarse_sources`, only the 0.5 s
+    cells count. With neither `models` nor `picks`, the default picker is scored. `picks` are files, a table, or a
+    mapping from a program's name to its picks. STA/LTA is tuned on the dev split of `dev`, or else of `datasets`.
+    Models keep the thresholds in their files unless `choose_thresholds` is set. Thresholds that are chosen here keep to
+    `max_false_picks_per_hour`, per station, on dev.
+
+    Every picker also runs over the `continuous` waveforms, which are given as to `pick`, with its `select`, `start`,
+    `end`, `vertical` and `workers`. With `stations` and `velocity`, their picks are associated as in `catalog`.
+
+    The result has the `table` of scores, the `continuous` table, the `verdict`, and all of the `metrics`.
+    """
+    if (stations is None) != (velocity is None):
+        raise UsageError("events need both --stations and --velocity")
+    data = None
+    if continuous is not None and (not isinstance(continuous, list | tuple) or continuous):
+        # Scoring may take minutes, so these inputs are checked before it.
+        check_vertical(vertical)
+        network = None if velocity is None else _read_network(stations, velocity)
+        select = select if isinstance(select, str) else tuple(select)
+        options = {"select": select, "start": start, "end": end, "vertical": vertical}
+        coverage = _find_coverage(continuous, Selection.parse(select, start, end), vertical)
+        data = _ContinuousData(continuous, coverage, network, workers, options)
+    elif select or any(value is not None for value in (stations, start, end, vertical)):
+        raise UsageError("--stations, --velocity, --select, --start, --end and --vertical go with --continuous")
+    return evaluate_on_records(
+        datasets,
+        models,
+        picks=picks,
+        out=out,
+        dev=dev,
+        split=split,
+        coarse_sources=coarse_sources,
+        choose_thresholds=choose_thresholds,
+        max_false_picks_per_hour=max_false_picks_per_hour,
+        run_continuous=data.run if data else None,
+    )
+
+
+def _read_network(stations: Any, velocity: "Velocity") -> tuple[pd.DataFrame, Any]:
+    require_extra("locate")
+    from picknet.earth.traveltimes.load import load_travel_times
+
+    return read_stations(stations), load_travel_times(velocity)
+
+
+def _find_coverage(waveforms: Waveforms, selection: Selection, vertical: str | None) -> Coverage:
+    """From the headers of the channels that can be picked. Time that several channels or files hold counts once."""
+    job = Job(load_picker("stalta"), selection, vertical)
+    parts: Iterable[Any] | None = segments_in_memory(waveforms, selection)
+    if parts is None:
+        fetched = fetch_selection(waveforms, selection.patterns, (selection.start_ns, selection.end_ns))
+        tasks, notices = find_tasks(find_waveform_files(fetched), job)
+        report(notices)
+        parts = (entry for task in tasks for entry in task.find_entries(selection))
+    found = defaultdict(set)
+    for part in parts:
+        first_ns, last_ns = max(part.start_ns, selection.start_ns), min(part.end_ns, selection.end_ns)
+        if first_ns < last_ns and job.can_use(part):
+            found[part.codes.network, part.codes.station].add((first_ns, last_ns))
+    if not found:
+        scope = "" if selection.is_everything else " within --select, --start and --end"
+        raise PicknetError(f"--continuous: found no waveforms that can be picked{scope}")
+    return {station: spans.union(own) for station, own in found.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _ContinuousData:
+    waveforms: Waveforms
+    coverage: Coverage
+    network: tuple[pd.DataFrame, Any] | None
+    """The stations and their travel times, if events are wanted."""
+    workers: int | None
+    pick_options: Mapping[str, Any]
+
+    def run(self, comparison: Comparison) -> Continuous:
+        runs = {}
+        for item in comparison.ranked:
+            if picker := item.compared.picker:
+                picks = pick(self.waveforms, picker, workers=self.workers, **self.pick_options)
+            elif (picks := _picks_within(item.compared.all_picks, self.coverage)) is None:
+                warn(f"{item.name}: its picks do not span the continuous data, so it is not compared there")
+                continue
+            # STA/LTA's many picks are slow to associate, so only its best variant is.
+            is_wanted = item.compared.role != "baseline" or item is comparison.best_baseline("score")
+            runs[item.name] = self._associated(item.name, picks) if is_wanted else ContinuousRun(picks)
+        duration_ns = sum(last - first for own in self.coverage.values() for first, last in own)
+        return Continuous(len(self.coverage), duration_ns / NS_PER_S / 3600, runs)
+
+    def _associated(self, name: str, picks: pd.DataFrame) -> ContinuousRun:
+        if self.network is None:
+            return ContinuousRun(picks)
+        from picknet.association.associate import find_association
+
+        with captured_notices() as notices:
+            found = find_association(picks, *self.network, workers=self.workers)
+        # A station that cannot be placed is skipped once, while the other notices differ from picker to picker.
+        report(notice if notice.is_skip else notice._replace(message=f"{name}: {notice.message}") for notice in notices)
+        return ContinuousRun(found.picks, found.expected_false)
+
+
+def _picks_within(picks: pd.DataFrame, coverage: Coverage) -> pd.DataFrame | None:
+    """Another program's P and S picks in the data, under its codes; None if they span less than half of its time."""
+    picks = picks[picks["phase"].map(phase_family).notna()]
+    known, parts = StationCodes(sorted(coverage)), [picks[:0]]
+    for codes, own in picks.groupby(["network", "station"]):
+        if len(found := known.candidates(*codes)) == 1:
+            is_inside = np.searchsorted(np.ravel(coverage[found[0]]), times_ns(own), side="right") % 2 == 1
+            parts.append(own[is_inside].assign(network=found[0][0], station=found[0][1]))
+    inside = pd.concat(parts).drop_duplicates(["network", "station", "phase", "time"])
+    if inside.empty:
+        return None
+    recorded = spans.union(span for own in coverage.values() for span in own)
+    reached = spans.intersection(recorded, [(int(times_ns(inside).min()), int(times_ns(inside).max()))])
+    reached_ns, recorded_ns = (sum(last - first for first, last in each) for each in (reached, recorded))
+    return inside.sort_values("time", ignore_index=True) if 2 * reached_ns >= recorded_ns else None
