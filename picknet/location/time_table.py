@@ -17,6 +17,7 @@ from picknet.location.problem import Box, Problem
 _NODES_EACH_WAY = 8
 # Across a wider box, distances cannot be reckoned on a plane.
 _WIDEST_KM = 600.0
+_ONE = np.uint64(1)  # unsigned indices spare a test for negative ones
 
 
 def origin_times_in(
@@ -60,14 +61,6 @@ def _nodes_km(error_km: float, reach_km: float) -> np.ndarray:
 
 
 @compiled
-def _cell(value: float, nodes: np.ndarray) -> int:
-    cell = 0
-    for node in range(1, len(nodes) - 1):
-        cell += value > nodes[node]
-    return cell
-
-
-@compiled
 def _interpolate(
     points_km: np.ndarray,
     geometry: np.ndarray,
@@ -77,22 +70,36 @@ def _interpolate(
     out: np.ndarray,
 ) -> None:
     """Each corner's time is carried to the point along half its slope, which makes the mean exact for a quadratic."""
-    for point in range(len(points_km)):
-        east, north, depth = points_km[point, 0], points_km[point, 1], points_km[point, 2]
-        row = _cell(depth, depths_km)
-        down = (depth - depths_km[row]) / (depths_km[row + 1] - depths_km[row])
-        for pick in range(len(table)):
+    rows = np.zeros(len(points_km), np.uint64)
+    offsets, columns = np.empty(len(rows)), np.empty(len(rows), np.uint64)
+    for node in range(1, len(depths_km) - 1):
+        for point in range(len(rows)):
+            rows[point] += points_km[point, 2] > depths_km[node]
+    for pick in range(len(table)):
+        # These simple loops run over several points at once.
+        for point in range(len(rows)):
+            east, north = points_km[point, 0], points_km[point, 1]
             along = geometry[0, pick] + east * geometry[1, pick] + north * geometry[2, pick]
             across = east * geometry[2, pick] - north * geometry[1, pick]
-            offset = math.sqrt(along * along + geometry[3, pick] * across * across) - geometry[0, pick]
-            column = _cell(offset, offsets_km)
-            out_share = (offset - offsets_km[column]) / (offsets_km[column + 1] - offsets_km[column])
-            time_s = 0.0
-            for far in range(2):
-                for below in range(2):
-                    at, under = column + far, row + below
-                    rise_s = table[pick, at, under, 1] * (offset - offsets_km[at])
-                    rise_s += table[pick, at, under, 2] * (depth - depths_km[under])
-                    weight = (out_share if far else 1 - out_share) * (down if below else 1 - down)
-                    time_s += weight * (table[pick, at, under, 0] + rise_s / 2)
-            out[pick, point] = time_s
+            offsets[point] = math.sqrt(along * along + geometry[3, pick] * across * across) - geometry[0, pick]
+            columns[point] = 0
+        for node in range(1, len(offsets_km) - 1):
+            for point in range(len(rows)):
+                columns[point] += offsets[point] > offsets_km[node]
+        for point in range(len(rows)):
+            near, top = columns[point], rows[point]
+            far, bottom = near + _ONE, top + _ONE
+            x0, x1 = offsets[point] - offsets_km[near], offsets[point] - offsets_km[far]
+            z0, z1 = points_km[point, 2] - depths_km[top], points_km[point, 2] - depths_km[bottom]
+            total = 0.0
+            for column, row, x, z, weight in (
+                (near, top, x0, z0, x1 * z1),
+                (far, top, x1, z0, -x0 * z1),
+                (near, bottom, x0, z1, -x1 * z0),
+                (far, bottom, x1, z1, x0 * z0),
+            ):
+                total += weight * (
+                    table[pick, column, row, 0]
+                    + (table[pick, column, row, 1] * x + table[pick, column, row, 2] * z) / 2
+                )
+            out[pick, point] = total / ((x0 - x1) * (z0 - z1))
