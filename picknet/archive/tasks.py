@@ -7,12 +7,13 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from picknet.diagnostics import Notice, captured_notices, report_skip
 from picknet.io.tables.pick_rows import Pick
@@ -110,7 +111,7 @@ def _station_tasks(station: Station, entries: list[Entry], files: list[DayFile],
 def run_task(job: Job, task: Task) -> TaskResult:
     _keep_freed_memory()
     # NumPy's threads would only spin while other workers want the cores.
-    with captured_notices() as notices, threadpool_limits(1, "blas"):
+    with captured_notices() as notices, _thread_pools().limit(limits=1, user_api="blas"):
         entries = task.find_entries(job.selection)
         inside = [entry for entry in entries if entry.start_ns < task.end_ns and entry.end_ns > task.start_ns]
         job.report_unusable(inside)
@@ -135,6 +136,11 @@ def _joined(results: list[TaskResult]) -> TaskResult:
     picks = [pick for result in results for pick in result.picks]
     cause = None if picks else next((result.cause for result in results if result.cause), None)
     return TaskResult(picks, [], any(result.has_data for result in results), cause)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _keep_freed_memory() -> None:

@@ -25,7 +25,7 @@ from picknet.signal.filtering import settling_time_s
 from picknet.signal.gaps import FLAT_S
 from picknet.signal.segment import EARLIEST_NS, LATEST_NS, NS_PER_S, Segment
 
-CHUNK_SAMPLES = 2**17
+CHUNK_SAMPLES = 220_000
 _DECIMALS = 6
 
 
@@ -138,8 +138,10 @@ class StationScan:
         for instrument, used in self._turns(start_ns, end_ns).items():
             self._announce(instrument, spans.union(used))
             for first, stop in spans.union(used, short_gap):
-                for border in range(first - first % CHUNK_SAMPLES, stop, CHUNK_SAMPLES):
-                    begin, end = (max(border, first), min(border + CHUNK_SAMPLES, stop))
+                # Chunks of one length, since each pays for its context and a new length costs the model fresh memory.
+                length = ceil((stop - first) / ceil((stop - first) / CHUNK_SAMPLES))
+                for begin in range(first, stop, length):
+                    end = min(begin + length, stop)
                     nearby = used[bisect_right(used, begin, key=lambda span: span[1]) : bisect_left(used, (end,))]
                     if nearby:
                         yield instrument, max(begin, nearby[0][0]), min(end, nearby[-1][1])
@@ -212,11 +214,9 @@ class StationScan:
             if run := self._run(instrument, phase, int(indices[begin])):
                 network, station, location, channel = run.run.segment.codes
                 times_ns = (run.true_times_ns(indices[begin:end], fractions[begin:end]) + 500) // 1000 * 1000
-                named = network, station, phase, location, channel
-                for time_ns, probability, error_s in zip(
-                    times_ns.tolist(), *values[:, begin:end].tolist(), strict=True
-                ):
-                    yield Pick(time_ns, *named, probability, error_s, author=self._spec.name)
+                named, rest = (network, station, phase, location, channel), (False, self._spec.name)
+                rows = zip(times_ns.tolist(), *values[:, begin:end].tolist(), strict=True)
+                yield from [Pick(time_ns, *named, probability, error_s, *rest) for time_ns, probability, error_s in rows]
 
     def _run(self, instrument: GriddedInstrument, phase: str, index: int) -> GriddedRun | None:
         """The recording that a pick is credited to, or None if no pick may be made there."""

@@ -8,6 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from picknet.picking.spec import PickerSpec
+from picknet.signal import spans
 from picknet.signal.components import Instrument
 from picknet.signal.conditioning import condition_run
 from picknet.signal.filtering import settling_time_s
@@ -41,8 +42,9 @@ class Grid:
         return index * self._per_ns // self._points
 
     def times_ns(self, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-        # The product may not fit in 64 bits.
-        whole_ns = (indices.astype(object) * self._per_ns // self._points).astype(np.int64)
+        # Unless a step is a whole number of nanoseconds, the product may not fit in 64 bits.
+        exact = indices if self._points == 1 else indices.astype(object)
+        whole_ns = (exact * self._per_ns // self._points).astype(np.int64)
         return whole_ns + np.rint(fractions * NS_PER_S / self.rate_hz).astype(np.int64)
 
 
@@ -104,16 +106,20 @@ class GriddedInstrument:
 
     def waveform(self, first: int, stop: int) -> np.ndarray:
         """A picker's input: NaN where no component has data, and zero where only some have none."""
-        waveform = np.zeros((len(self.components), stop - first), dtype=np.float32)
-        empty = np.ones(stop - first, dtype=bool)
+        waveform = np.empty((len(self.components), stop - first), dtype=np.float32)
+        recorded = []
         for row, runs in zip(waveform, self.components, strict=True):
+            filled = 0
             for run in _overlapping(runs, first, stop):
                 begin, end = max(run.first, first), min(run.stop, stop)
                 values = run.condition(begin, end, self._spec.highpass_hz)
-                row[begin - first :][: len(values)] = values
-                empty[begin - first : end - first] = False
-        if empty.any():
-            np.copyto(waveform, np.nan, where=empty)
+                row[filled : begin - first] = 0
+                filled = begin - first + len(values)
+                row[begin - first : filled] = values
+                recorded.append((begin - first, end - first))
+            row[filled:] = 0
+        for begin, end in spans.difference([(0, stop - first)], spans.union(recorded)):
+            waveform[:, begin:end] = np.nan
         return waveform
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _BLOCK_SAMPLES = 16
-_BLOCKS_PER_BATCH = 3072
+_BLOCKS_PER_BATCH = 3584
 
 
 class _BlockFilter(NamedTuple):
@@ -50,8 +50,11 @@ def exact_floats(samples: np.ndarray) -> np.ndarray:
 def _differences(samples: np.ndarray, start: int, count: int) -> np.ndarray:
     """One of the filter's two zeros, applied first: with the offset gone, single precision is enough for the rest."""
     values = exact_floats(samples[max(start - 1, 0) : start + count])
-    differences = np.zeros(count, dtype=np.float32)
-    np.subtract(values[1:], values[:-1], out=differences[int(start == 0) :][: len(values) - 1])
+    differences = np.empty(count, dtype=np.float32)
+    first = int(start == 0)
+    stop = first + len(values) - 1
+    np.subtract(values[1:], values[:-1], out=differences[first:stop])
+    differences[:first] = differences[stop:] = 0
     return differences
 
 
@@ -62,7 +65,7 @@ def _filter_blocks(blocks: np.ndarray, state: complex, design: _BlockFilter, out
     np.matmul(blocks, design.input_to_state, out=pairs[1:])
     # states[k] += decay * states[k - 1], in passes that each reach twice as far back.
     lag, decay = 1, design.decay
-    while lag < len(states) and abs(decay) > 1e-12:
+    while lag < len(states) and abs(decay) > 1e-9:
         states[lag:] += decay * states[:-lag]
         lag, decay = 2 * lag, decay * decay
     np.matmul(blocks, design.input_to_output, out=output)

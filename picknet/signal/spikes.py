@@ -6,8 +6,6 @@ A spike leaves them as they were.
 
 import numpy as np
 
-from picknet.signal.filtering import exact_floats
-
 LONGEST_SPIKE = 5
 """In samples."""
 _TIMES_LARGER = 10
@@ -15,7 +13,7 @@ _NEAR_STEPS = 4
 _FAR_STEPS = 16
 # So many of the far steps on a side may be large too, since spikes often come in showers.
 _SPARED_STEPS = 4
-_SAMPLES_PER_BATCH = 2**15
+_SAMPLES_PER_BATCH = 2**16
 
 
 def mend_spikes(samples: np.ndarray) -> tuple[np.ndarray, list[int]]:
@@ -36,17 +34,20 @@ def _find_spikes(samples: np.ndarray) -> list[tuple[int, int]]:
     if not len(starts):
         return []
     places = starts[:, None] + np.arange(-_FAR_STEPS - 1, LONGEST_SPIKE + _FAR_STEPS + 1)
-    inside = (places >= 0) & (places < len(samples))
-    values = np.where(inside, samples[places.clip(0, len(samples) - 1)], np.nan).astype(np.float64)
-    steps = np.nan_to_num(np.abs(np.diff(values)))
+    values = samples.take(places, mode="clip").astype(np.float64)
+    values[(places < 0) | (places >= len(samples))] = np.nan
+    steps = np.fmax(np.abs(np.diff(values)), 0)
+    usual_before = _usual_step(steps[:, _FAR_STEPS - 1 :: -1])
+    is_wild = steps[:, _FAR_STEPS] > _TIMES_LARGER * usual_before
+    if not is_wild.any():
+        return []
     lengths = np.zeros(len(starts), dtype=np.intp)
     # The shortest that fits is taken.
     for length in range(LONGEST_SPIKE, 0, -1):
         back = _FAR_STEPS + length
-        before, after = steps[:, _FAR_STEPS - 1 :: -1], steps[:, back + 1 : back + 1 + _FAR_STEPS]
         # A step that does not come back is no spike. Past the end of the data this is NaN, which fails too.
         shift = np.abs(values[:, back + 1] - values[:, _FAR_STEPS]) / (length + 1)
-        usual = np.maximum(np.maximum(_usual_step(before), _usual_step(after)), shift)
+        usual = np.max([usual_before, _usual_step(steps[:, back + 1 :][:, :_FAR_STEPS]), shift], axis=0)
         lengths[np.minimum(steps[:, _FAR_STEPS], steps[:, back]) > _TIMES_LARGER * usual] = length
     found = lengths > 0
     return list(zip(starts[found].tolist(), (starts + lengths)[found].tolist(), strict=True))
@@ -61,20 +62,21 @@ def _usual_step(steps: np.ndarray) -> np.ndarray:
 
 
 def _sudden_steps(samples: np.ndarray) -> np.ndarray:
-    """The samples that are reached by a step far larger than the four before it."""
+    """A quick sieve: the samples that are reached by a step over eight times as large as the four before it."""
     found = [np.zeros(0, dtype=np.intp)]
     for first in range(0, len(samples) - _NEAR_STEPS - 1, _SAMPLES_PER_BATCH):
-        batch = samples[first : first + _SAMPLES_PER_BATCH + _NEAR_STEPS + 1]
-        steps = _step_sizes(batch)
+        steps = _step_sizes(samples[first : first + _SAMPLES_PER_BATCH + _NEAR_STEPS + 1])
         largest = np.maximum(steps[1:-1], steps[:-2])
         largest = np.maximum(largest[2:], largest[:-2])
-        largest *= _TIMES_LARGER
-        found.append(np.flatnonzero(steps[_NEAR_STEPS:] > largest) + first + _NEAR_STEPS + 1)
+        eighths = steps * 0.125 if steps.dtype.kind == "f" else np.right_shift(steps, 3, out=steps)
+        found.append((eighths[_NEAR_STEPS:] > largest).nonzero()[0] + (first + _NEAR_STEPS + 1))
     return np.concatenate(found)
 
 
 def _step_sizes(samples: np.ndarray) -> np.ndarray:
-    # Integers could overflow, and single precision would round large ones.
-    values = exact_floats(samples)
-    steps = values[1:] - values[:-1]
-    return np.abs(steps, out=steps)
+    if samples.dtype.kind != "f" and samples.dtype != np.int32:
+        samples = samples.astype(np.float64)
+    steps = samples[1:] - samples[:-1]
+    np.abs(steps, out=steps)
+    # A step to full scale may wrap around, and is then still large if it is read without a sign.
+    return steps.view(np.uint32) if steps.dtype == np.int32 else steps

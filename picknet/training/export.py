@@ -17,7 +17,7 @@ from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
 from picknet.networks.base import Network
 from picknet.picking.spec import METADATA_KEY, PickerSpec
-from picknet.training.graph_tuning import replace_nan_only_if_present
+from picknet.training.graph_tuning import fold_padding_into_convolutions, replace_nan_only_if_present
 from picknet.training.run_folder import open_run
 
 _INPUT = "waveform"
@@ -55,6 +55,7 @@ def export(run: str | Path, out: str | Path) -> Path:
 def write_onnx(network: Network, spec: PickerSpec, uncertainty_scale: Mapping[str, float], path: Path) -> None:
     graph = _Graph(network, uncertainty_scale).cpu().eval()
     model = _trace(graph, _probe(spec, 40.0))
+    fold_padding_into_convolutions(model)
     replace_nan_only_if_present(model.graph)
     model.producer_name, model.producer_version = "picknet", __version__
     onnx.helper.set_model_props(model, {METADATA_KEY: spec.model_dump_json()})

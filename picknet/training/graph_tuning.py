@@ -1,7 +1,55 @@
 """Rewrites of a traced ONNX graph that make it quicker and change none of its values."""
 
+import numpy as np
 import onnx
 from onnx import TensorProto, helper
+from onnx.reference import ReferenceEvaluator
+
+
+def fold_padding_into_convolutions(model: onnx.ModelProto) -> None:
+    """A convolution pads for nothing, while `Pad` copies its input. Torch needs `Pad` to pad one side only."""
+    graph = model.graph
+    producers = {name: node for node in graph.node for name in node.output}
+    for conv in (node for node in graph.node if node.op_type == "Conv"):
+        pad = producers.get(conv.input[0])
+        own = next((attribute for attribute in conv.attribute if attribute.name == "pads"), None)
+        if own and pad and (widths := _zero_padding(pad, producers, model)) is not None:
+            own.ints[:] = np.add(own.ints, widths).tolist()
+            conv.input[0] = pad.input[0]
+    _drop_unused_nodes(graph)
+
+
+def _zero_padding(pad: onnx.NodeProto, producers: dict[str, onnx.NodeProto], model: onnx.ModelProto) -> np.ndarray | None:
+    """The widths, in a convolution's order, if the node adds a fixed number of zeros around an image."""
+    if pad.op_type != "Pad" or any(attribute.s != b"constant" for attribute in pad.attribute):
+        return None
+    widths, *others = (_constant(name, producers, model) for name in pad.input[1:] if name)
+    if widths is None or any(value is None or value.any() for value in others):
+        return None
+    sides = widths.reshape(2, -1)
+    return None if sides[:, :2].any() or (sides < 0).any() else sides[:, 2:].ravel()
+
+
+def _constant(name: str, producers: dict[str, onnx.NodeProto], model: onnx.ModelProto) -> np.ndarray | None:
+    """A value that is worked out from constant nodes alone."""
+    if name not in producers:
+        return None
+    node = producers[name]
+    inputs = {source: _constant(source, producers, model) for source in node.input if source}
+    if any(value is None for value in inputs.values()):
+        return None
+    opsets = {opset.domain: opset.version for opset in model.opset_import}
+    return np.asarray(ReferenceEvaluator(node, opsets=opsets).run([name], inputs)[0])
+
+
+def _drop_unused_nodes(graph: onnx.GraphProto) -> None:
+    needed, kept = {output.name for output in graph.output}, []
+    for node in reversed(graph.node):
+        if needed.intersection(node.output):
+            needed.update(node.input)
+            kept.append(node)
+    del graph.node[:]
+    graph.node.extend(reversed(kept))
 
 
 def replace_nan_only_if_present(graph: onnx.GraphProto) -> None:

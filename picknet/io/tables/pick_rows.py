@@ -1,9 +1,9 @@
 """Picks as plain rows, which can be named and written without importing pandas."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from math import isnan, nan
+from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from obspy import UTCDateTime
 
 NAMING_COLUMNS = ("network", "station", "location", "channel", "phase")
-_ROWS_PER_WRITE = 50_000
-_PUNCTUATION = str.maketrans("", "", "-:")
+_ROWS_PER_WRITE = 2_000
+_UNUSUAL = re.compile(r"[^A-Za-z0-9_.|-]|\|-")
 
 
 class Pick(NamedTuple):
@@ -58,7 +58,11 @@ class Pick(NamedTuple):
 
 def pick_ids(times_ns: np.ndarray, *names: Iterable[str]) -> list[str]:
     """Ids such as CI.CCC..HHZ.P.20190704T173349.120000, from `NAMING_COLUMNS`, so that every run gives the same."""
-    times = (time.translate(_PUNCTUATION) for time in _iso_times(times_ns))
+    return _pick_ids(_iso_times(times_ns), *names)
+
+
+def _pick_ids(iso_times: list[str], *names: Iterable[str]) -> list[str]:
+    times = " ".join(iso_times).replace("-", "").replace(":", "").split()
     return list(map(".".join, zip(*names, times, strict=True)))
 
 
@@ -68,8 +72,8 @@ def _iso_times(times_ns: np.ndarray) -> list[str]:
 
 def _columns(picks: Sequence[Pick]) -> dict[str, Any]:
     values: dict[str, Any] = dict(zip(Pick._fields, zip(*picks, strict=True), strict=False))
-    values["time"] = np.array(values.get("time_ns", ()), np.int64)
-    values["pick_id"] = pick_ids(values["time"], *(values.get(name, ()) for name in NAMING_COLUMNS))
+    values["time"] = _iso_times(np.array(values.get("time_ns", ()), np.int64))
+    values["pick_id"] = _pick_ids(values["time"], *(values.get(name, ()) for name in NAMING_COLUMNS))
     values["status"] = [AUTOMATIC] * len(picks)
     return {name: values.get(name, [""] * len(picks)) for name in PICK_COLUMNS}
 
@@ -78,8 +82,9 @@ def to_table(picks: Iterable[Pick]) -> "pd.DataFrame":
     """The picks table, in order of time."""
     import pandas as pd
 
-    columns = _columns(sorted(picks))
-    columns["time"] = pd.DatetimeIndex(columns["time"].view("datetime64[ns]"), tz="UTC")
+    rows = sorted(picks)
+    times = np.array([pick.time_ns for pick in rows], np.int64).view("datetime64[ns]")
+    columns = _columns(rows) | {"time": pd.DatetimeIndex(times, tz="UTC")}
     return pd.DataFrame({column.name: pd.Series(columns[column.name], dtype=column.dtype) for column in PICKS})
 
 
@@ -91,16 +96,19 @@ def write_csv(picks: Iterable[Pick], path: str | Path) -> None:
         for start in range(0, len(rows), _ROWS_PER_WRITE):
             columns = _columns(rows[start : start + _ROWS_PER_WRITE])
             cells = [_cells(columns[column.name], column.kind) for column in PICKS]
-            file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
+            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
-def _cells(values: Any, kind: str) -> Iterable[str]:
+def _cells(values: Sequence[Any], kind: str) -> Sequence[str]:
     if kind == "time":
-        return (f"{time}Z" for time in _iso_times(values))
-    return map(_text_cell, values) if kind == "text" else ("" if isnan(value) else str(value) for value in values)
+        return [f"{time}Z" for time in values]
+    if kind != "text":
+        return ["" if text == "nan" else text for text in map(str, values)]
+    # Most text needs neither a guard nor quotes, which one search of the whole column shows.
+    distinct = "|" + "|".join(set(values))
+    return list(map(_text_cell, values)) if _UNUSUAL.search(distinct) else values
 
 
-@lru_cache(maxsize=2**10)
 def _text_cell(text: str) -> str:
     cell = guarded_text(text).replace('"', '""')
     return f'"{cell}"' if "," in cell or '"' in cell else cell
