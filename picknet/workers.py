@@ -109,16 +109,17 @@ def run_all(
 ) -> Iterator[tuple[Item, Result]]:
     """Each item with its result, as they finish. Progress is a bar on a terminal, and an occasional line in a log."""
     finished = _as_finished(function, items, workers) if workers else ((item, function(item)) for item in items)
+    if stderr.is_terminal:
+        with progress_bar() as progress:
+            yield from progress.track(finished, len(items), description=description)
+        return
     began = logged = time.monotonic()
-    with progress_bar() as progress:
-        bar = progress.add_task(description, total=len(items))
-        for done, pair in enumerate(finished, start=1):
-            yield pair
-            progress.advance(bar)
-            if progress.disable and time.monotonic() - logged >= _LOG_INTERVAL_S:
-                logged = time.monotonic()
-                remaining = timedelta(seconds=round((logged - began) * (len(items) - done) / done))
-                stderr.print(f"{description}: {done} of {len(items)} tasks, {remaining} remaining")
+    for done, pair in enumerate(finished, start=1):
+        yield pair
+        if time.monotonic() - logged >= _LOG_INTERVAL_S:
+            logged = time.monotonic()
+            remaining = timedelta(seconds=round((logged - began) * (len(items) - done) / done))
+            stderr.print(f"{description}: {done} of {len(items)} tasks, {remaining} remaining")
 
 
 def _as_finished(

@@ -1,17 +1,20 @@
 """`picknet pick` as a function."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from picknet.archive.journal import Journal
-from picknet.archive.run import gather_picks, pick_files
-from picknet.archive.tasks import Job, pick_segments
+from picknet.archive.outcome import Outcome
+from picknet.archive.run import Batches, pick_files
+from picknet.archive.tasks import Job, Station, Task, pick_segments
 from picknet.diagnostics import reporting
 from picknet.errors import UsageError
 from picknet.io.fdsn.dataselect import fetch_selection
 from picknet.io.tables.pick_rows import Pick, to_table, write_csv
 from picknet.io.waveforms.files import Paths, find_waveform_files
+from picknet.io.waveforms.sds import DAY_NS
 from picknet.io.waveforms.selection import Selection
 from picknet.picking.engine import reach_ns
 from picknet.picking.models import Model, load_picker
@@ -75,16 +78,57 @@ def run_job(
     """`pick` without the table, since importing pandas takes as long as picking half a day."""
     _check_options(out, job.vertical, workers, scheduler)
     journal = Journal(Path(out)) if out else None
-    if (segments := segments_in_memory(waveforms, job.selection)) is not None:
-        picks = _pick_traces(segments, job)
-    else:
-        span_ns = job.selection.start_ns, job.selection.end_ns
-        waveforms = fetch_selection(waveforms, job.selection.patterns, span_ns, max(reach_ns(job.picker.spec)))
-        picks = pick_files(_input_files(waveforms, out), job, journal, workers, scheduler)
+    picks: list[Pick] = []
+    as_one = Batches(lambda _: 0, lambda _: journal, lambda _, found: picks.extend(found))
+    outcome = _run(waveforms, job, as_one, out, workers, scheduler)
+    if journal and not outcome.with_data:
+        journal.remove()
+    outcome.explain()
     if out and journal:
         _write(picks, out)
         journal.remove()
     return picks
+
+
+@reporting()
+def pick_by_day(
+    waveforms: Waveforms,
+    job: Job,
+    keep: Callable[[int, list[Pick]], None],
+    journals: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> set[Station]:
+    """Pick in the memory of one day, and return the stations that had data.
+
+    `keep` is given each UTC day that has data, counted from 1970, with its picks, in order. A day's journal is left
+    in the folder `journals`.
+    """
+    _check_options(None, job.vertical, workers, scheduler)
+    days = Batches(_day, lambda day: Journal(journals / str(day)) if journals else None, keep)
+    outcome = _run(waveforms, job, days, None, workers, scheduler)
+    outcome.explain()
+    return outcome.with_data
+
+
+def _day(task: Task) -> int:
+    return task.start_ns // DAY_NS
+
+
+def _run(
+    waveforms: Waveforms, job: Job, batches: Batches, out: str | Path | None, workers: int | None, scheduler: str | None
+) -> Outcome:
+    span_ns = job.selection.start_ns, job.selection.end_ns
+    if (segments := segments_in_memory(waveforms, job.selection)) is None:
+        paths = fetch_selection(waveforms, job.selection.patterns, span_ns, max(reach_ns(job.picker.spec)))
+        return pick_files(_input_files(paths, out), job, batches, workers, scheduler)
+    outcome, picks = Outcome(job), []
+    for station, own in group_by_station(segments).items():
+        job.report_unusable(own)
+        picks += outcome.add(station, pick_segments(job, own, *span_ns))
+    for day, of_day in groupby(sorted(picks), key=lambda pick: pick.time_ns // DAY_NS):
+        batches.keep(day, list(of_day))
+    return outcome
 
 
 def _is_csv(path: str | Path) -> bool:
@@ -105,14 +149,6 @@ def segments_in_memory(waveforms: Waveforms, selection: Selection) -> list[Segme
     if not (hasattr(waveforms, "stats") or hasattr(waveforms, "traces")):
         return None
     return [segment for segment in to_segments(waveforms) if selection.includes(segment.codes)]
-
-
-def _pick_traces(segments: list[Segment], job: Job) -> list[Pick]:
-    results = []
-    for station, own in group_by_station(segments).items():
-        job.report_unusable(own)
-        results.append((station, pick_segments(job, own, job.selection.start_ns, job.selection.end_ns)))
-    return gather_picks(results, job)
 
 
 def _input_files(paths: Paths, out: str | Path | None) -> list[Path]:

@@ -1,14 +1,16 @@
 """Picking files of any number and length, on every core or a cluster, in a run that can be resumed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from picknet.archive.journal import Journal
-from picknet.archive.tasks import Job, Station, Task, TaskResult, plan_tasks, run_task
+from picknet.archive.outcome import Outcome
+from picknet.archive.tasks import Job, Task, TaskResult, plan_tasks, run_task
 from picknet.console import stderr
-from picknet.diagnostics import Notice, captured_notices, report, warn
-from picknet.errors import PicknetError
+from picknet.diagnostics import Notice, captured_notices, report
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.index import Entry, index_file
 from picknet.io.waveforms.sds import as_day_file
@@ -18,40 +20,32 @@ _MOST_FILES_PER_BATCH = 16
 _BYTES_WORTH_A_POOL = 2 * 2**20
 
 
-def pick_files(
-    files: list[Path], job: Job, journal: Journal | None, workers: int | None, scheduler: str | None
-) -> list[Pick]:
-    """Warnings and skipped files are reported at the end, each once."""
+class Batches(NamedTuple):
+    """How a run is divided. Each batch's picks are handed on, and then forgotten, before the next batch begins."""
+
+    number_of: Callable[[Task], int]
+    journal_of: Callable[[int], Journal | None]
+    keep: Callable[[int, list[Pick]], None]
+
+
+def pick_files(files: list[Path], job: Job, batches: Batches, workers: int | None, scheduler: str | None) -> Outcome:
+    """Warnings and skipped files go to the current run, in an order that does not depend on the workers."""
     place = dask_cluster(scheduler) if scheduler else process_pool(workers or _useful_workers(files))
     if scheduler:
         # The cluster's workers need not share our working directory.
         files = [path.absolute() for path in files]
+    outcome = Outcome(job)
     with place as pool:
-        tasks, notices = find_tasks(files, job, pool)
-        results = dict(_results(tasks, job, journal, pool))
-    in_order = [results[task] for task in tasks]
-    report([*notices, *(notice for result in in_order for notice in result.notices)])
-    if journal and not any(result.has_data for result in in_order):
-        journal.remove()
-    return gather_picks([(task.station, results[task]) for task in tasks], job)
-
-
-def gather_picks(results: list[tuple[Station, TaskResult]], job: Job) -> list[Pick]:
-    """A run's picks, with a word on why a station, or the whole run, has none."""
-    with_data = {station for station, result in results if result.has_data}
-    if not with_data:
-        scope = "" if job.selection.is_everything else " within --select, --start and --end"
-        raise PicknetError(f"found no waveforms that can be picked{scope}")
-    spec, picked = job.picker.spec, {station for station, result in results if result.picks}
-    causes = {station: result.cause for station, result in results if result.cause and station not in picked}
-    for cause in causes.values():
-        warn(cause)
-    if not picked and len(causes) < len(with_data):
-        limits = ", ".join(f"{phase}={threshold:g}" for phase, threshold in spec.thresholds.items())
-        where = " at the other stations" if causes else ""
-        advice = "" if causes else "; --threshold lowers them"
-        warn(f"no picks{where}: nothing reached {spec.name}'s thresholds ({limits}){advice}")
-    return [pick if pick.author else pick._replace(author=spec.name) for _, result in results for pick in result.picks]
+        all_tasks, notices = find_tasks(files, job, pool)
+        report(notices)
+        runner = _Runner(job, pool)
+        for number, batch in groupby(sorted(all_tasks, key=batches.number_of), key=batches.number_of):
+            tasks = list(batch)
+            results = dict(runner.results(tasks, batches.journal_of(number)))
+            picks = [pick for task in tasks for pick in outcome.add(task.station, results[task])]
+            if any(result.has_data for result in results.values()):
+                batches.keep(number, picks)
+    return outcome
 
 
 def find_tasks(files: list[Path], job: Job, pool: Workers | None = None) -> tuple[list[Task], list[Notice]]:
@@ -72,20 +66,26 @@ def _index_batch(files: tuple[Path, ...]) -> tuple[list[Entry], list[Notice]]:
     return entries, notices
 
 
-def _results(
-    tasks: list[Task], job: Job, journal: Journal | None, pool: Workers | None
-) -> Iterator[tuple[Task, TaskResult]]:
-    job_key = repr((job.picker.fingerprint(), job.selection.patterns, job.vertical, job.selection.all_sensors))
-    keys = {task: task.key(job_key) for task in tasks} if journal else {}
-    finished = journal.finished() if journal else {}
-    remaining = [task for task in tasks if keys.get(task) not in finished]
-    if len(remaining) < len(tasks):
-        stderr.print(f"resuming: {len(tasks) - len(remaining)} of {len(tasks)} tasks are already done")
+class _Runner:
+    def __init__(self, job: Job, pool: Workers | None) -> None:
+        self._job, self._pool, self._has_resumed = job, pool, False
+        self._job_key = repr(
+            (job.picker.fingerprint(), job.selection.patterns, job.vertical, job.selection.all_sensors)
+        )
+
+    def results(self, tasks: list[Task], journal: Journal | None) -> Iterator[tuple[Task, TaskResult]]:
+        """Those that the journal holds, and then the others as they finish."""
+        keys = {task: task.key(self._job_key) for task in tasks} if journal else {}
+        finished = journal.finished() if journal else {}
+        remaining = [task for task in tasks if keys.get(task) not in finished]
+        if len(remaining) < len(tasks) and not self._has_resumed:
+            self._has_resumed = True
+            stderr.print(f"resuming: {len(tasks) - len(remaining)} of {len(tasks)} tasks are already done")
         yield from ((task, finished[key]) for task, key in keys.items() if key in finished)
-    for task, result in run_all(partial(run_task, job), remaining, pool, "picking"):
-        if journal:
-            journal.record(keys[task], result)
-        yield task, result
+        for task, result in run_all(partial(run_task, self._job), remaining, self._pool, "picking"):
+            if journal:
+                journal.record(keys[task], result)
+            yield task, result
 
 
 def _useful_workers(files: list[Path]) -> int:

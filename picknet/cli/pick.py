@@ -58,4 +58,4 @@ def command(
     if detections:
         write_table(find_detections(to_table(picks), time_scale=picker.spec.time_scale), detections)
     if plot:
-        plot_picks(paths, to_table(picks), plot, picker, select=select or (), vertical=vertical)
+        plot_picks(paths, to_table(picks), plot, picker, select=select or (), vertical=vertical, start=start, end=end)

@@ -216,7 +216,9 @@ class StationScan:
                 times_ns = (run.true_times_ns(indices[begin:end], fractions[begin:end]) + 500) // 1000 * 1000
                 named, rest = (network, station, phase, location, channel), (False, self._spec.name)
                 rows = zip(times_ns.tolist(), *values[:, begin:end].tolist(), strict=True)
-                yield from [Pick(time_ns, *named, probability, error_s, *rest) for time_ns, probability, error_s in rows]
+                yield from [
+                    Pick(time_ns, *named, probability, error_s, *rest) for time_ns, probability, error_s in rows
+                ]
 
     def _run(self, instrument: GriddedInstrument, phase: str, index: int) -> GriddedRun | None:
         """The recording that a pick is credited to, or None if no pick may be made there."""

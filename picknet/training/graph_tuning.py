@@ -19,7 +19,9 @@ def fold_padding_into_convolutions(model: onnx.ModelProto) -> None:
     _drop_unused_nodes(graph)
 
 
-def _zero_padding(pad: onnx.NodeProto, producers: dict[str, onnx.NodeProto], model: onnx.ModelProto) -> np.ndarray | None:
+def _zero_padding(
+    pad: onnx.NodeProto, producers: dict[str, onnx.NodeProto], model: onnx.ModelProto
+) -> np.ndarray | None:
     """The widths, in a convolution's order, if the node adds a fixed number of zeros around an image."""
     if pad.op_type != "Pad" or any(attribute.s != b"constant" for attribute in pad.attribute):
         return None
