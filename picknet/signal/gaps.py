@@ -147,8 +147,8 @@ def _without_fill(segment: Segment, time_scale: float, mend: bool) -> Iterator[S
 
 
 def _without_spikes(segment: Segment) -> Segment:
-    samples, spikes = mend_spikes(segment.samples)
-    if not spikes:
+    samples, had_spikes = mend_spikes(segment.samples)
+    if not had_spikes:
         return segment
     warn(f"{segment.codes}: has spikes, which are mended")
     return replace(segment, samples=samples)

@@ -16,16 +16,27 @@ _SPARED_STEPS = 4
 _SAMPLES_PER_BATCH = 2**16
 
 
-def mend_spikes(samples: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """The samples with a straight line across each spike, and where each began. The input is left as it is."""
-    spikes = _find_spikes(samples)
-    if not spikes:
-        return samples, []
+def mend_spikes(samples: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The samples with a straight line across each spike, and whether there was any. The input is left as it is."""
+    inner, head, tail = _find_spikes(samples), _wild_at_start(samples), _wild_at_start(samples[::-1])
+    if not (inner or head or tail):
+        return samples, False
     mended = samples.copy()
-    for start, stop in spikes:
+    for start, stop in inner:
         line = np.linspace(float(mended[start - 1]), float(samples[stop]), stop - start + 2)[1:-1]
         mended[start:stop] = line if samples.dtype.kind == "f" else np.rint(line)
-    return mended, [start for start, _ in spikes]
+    mended[:head] = mended[head]
+    mended[len(mended) - tail :] = mended[-tail - 1]
+    return mended, True
+
+
+def _wild_at_start(samples: np.ndarray) -> int:
+    """How many of the first samples to replace: a spike there has too few before it to be compared with."""
+    steps = np.abs(np.diff(samples[: 2 * LONGEST_SPIKE + 2 * _FAR_STEPS].astype(np.float64)))
+    early, later = steps[: 2 * LONGEST_SPIKE - 1], steps[2 * LONGEST_SPIKE - 1 :]
+    if len(later) < _FAR_STEPS or not 0 < _TIMES_LARGER * later.max() < early.max():
+        return 0
+    return int(np.flatnonzero(early > _TIMES_LARGER * later.max())[-1]) + 1
 
 
 def _find_spikes(samples: np.ndarray) -> list[tuple[int, int]]:

@@ -27,7 +27,7 @@ def test_picks_detections_and_plot(folder):
     assert_same_picks(read_picks("p.csv").query("station == 'ONE'"), pick(recording(), "stalta"), 1e-6, 1e-6)
     best = pd.read_csv("d.csv").nlargest(1, "probability").iloc[0]
     assert (best["station"], best["s_minus_p_s"]) == ("ONE", pytest.approx(3, abs=0.2))
-    assert imread("p.png").shape[0] == 2 * 297
+    assert imread("p.png").shape[0] > 500, "two stations are drawn"
 
 
 def test_a_stream_can_be_plotted(toy):

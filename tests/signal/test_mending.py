@@ -1,0 +1,94 @@
+"""Spikes are mended and straight-line fill is cut out, in any units, and ground motion is left alone."""
+
+import numpy as np
+import obspy
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from picknet.signal import fill, spikes
+from picknet.signal.fill import straight_fill
+from picknet.signal.spikes import mend_spikes
+
+NOISE = np.random.default_rng(0).normal(0, 30, 1500).round().astype(np.int32)
+UNITS = [
+    lambda counts: counts,
+    lambda counts: counts.astype(np.float32),
+    lambda counts: counts + 2.0**31,
+    lambda counts: ((counts - 0.37) * 1.3e-9).astype(np.float32),
+]
+
+
+def with_line(start, stop, ends, rounding=np.trunc):
+    counts = NOISE.copy()
+    counts[start - 1 : stop + 1] = rounding(np.linspace(*ends, stop - start + 2))
+    return counts
+
+
+@given(
+    start=st.integers(0, 1495),
+    length=st.integers(1, 5),
+    value=st.sampled_from([5000, -(2**23), 2**31 - 1, -(2**31)]),
+    units=st.sampled_from(UNITS),
+)
+def test_a_spike_is_mended_wherever_it_lies(start, length, value, units):
+    counts = NOISE.copy()
+    counts[start : start + length] = value
+    spiked = units(counts)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(spikes, "_SAMPLES_PER_BATCH", 7)
+        mended, had_spikes = mend_spikes(spiked)
+    clean = units(NOISE)
+    assert had_spikes
+    assert clean.min() <= mended.min() <= mended.max() <= clean.max()
+    assert (mended != clean).sum() <= 9
+    np.testing.assert_array_equal(spiked, units(counts))
+
+
+def test_a_shower_of_spikes_is_mended():
+    counts = NOISE.copy()
+    counts[100:1400:9] = 10**6
+    assert np.abs(mend_spikes(counts)[0]).max() < 200
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        *(trace.data for trace in obspy.read()),
+        NOISE + 10**6 * (np.arange(1500) > 700),
+        NOISE + 10**6 * np.sinc(0.8 * (np.arange(1500) - 700)),
+        NOISE
+        + 10**6 * np.cos(2.5 * np.arange(1500)) * np.exp(-np.abs(np.arange(1500) - 700) / 3) * (np.arange(1500) >= 700),
+        (NOISE / 80).round().astype(np.int32),
+        (1000 * np.sin(np.arange(1500) / 30) + NOISE).clip(-400, 400).astype(np.int32),
+    ],
+    ids=["Z", "N", "E", "step", "filtered pulse", "sharp onset", "coarse", "clipped"],
+)
+def test_ground_motion_is_neither_spike_nor_fill(samples):
+    assert not mend_spikes(samples)[1]
+    assert straight_fill(samples, 10, 200) == []
+
+
+@given(
+    start=st.integers(20, 400),
+    length=st.sampled_from([45, 90, 250, 1000]),
+    ends=st.tuples(st.integers(-3000, 3000), st.integers(-3000, 3000)).filter(lambda ends: ends[0] != ends[1]),
+    rounding=st.sampled_from([np.trunc, np.rint, np.floor]),
+    units=st.sampled_from(UNITS),
+)
+def test_a_line_is_fill_however_it_was_rounded(start, length, ends, rounding, units):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fill, "_SAMPLES_PER_BATCH", 50)
+        ((first, stop),) = straight_fill(units(with_line(start, start + length, ends, rounding)), 10, 200)
+    # The odd step of a line that was cut towards zero may leave its last few samples uncounted.
+    slack = 22 if rounding is np.trunc and ends[0] * ends[1] < 0 else 2
+    assert (first, stop) == pytest.approx((start, start + length), abs=slack)
+
+
+def test_obspys_own_fill_is_found():
+    trace = obspy.Trace(NOISE.copy(), {"sampling_rate": 100})
+    begin = trace.stats.starttime
+    for value in ("interpolate", "latest"):
+        parts = obspy.Stream([trace.slice(begin, begin + 4.99), trace.slice(begin + 6)]).copy()
+        (found,) = straight_fill(parts.merge(fill_value=value)[0].data, 10, 200)
+        assert found == pytest.approx((500, 600), abs=2)
