@@ -6,12 +6,13 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from picknet.cli.picking_options import EndOption, ModelOption, SelectOption, StartOption, TimeScaleOption
 from picknet.errors import UsageError, require_extra
 
 command = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build and inspect labelled datasets.")
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A dataset in SeisBench's layout.")]
-_WAVEFORM_PATHS = "files, folders, globs or SDS archives"
+_WAVEFORM_PATHS = "files, folders, globs or SDS archives, or a data centre's address"
 
 
 def _given(**options: object) -> dict[str, Any]:
@@ -22,7 +23,10 @@ def _given(**options: object) -> dict[str, Any]:
 def build(
     out: Annotated[Path, Option(metavar="DIR", help="The dataset folder to make.")],
     catalog: Annotated[
-        list[str] | None, Option(metavar="FILE...", help="Picks: CSV, QuakeML, Nordic, NonLinLoc, hypoDD or SAC.")
+        list[str] | None,
+        Option(
+            metavar="FILE...", help="Picks: CSV, QuakeML, Nordic, NonLinLoc, hypoDD or SAC, or a data centre's address."
+        ),
     ] = None,
     waveforms: Annotated[list[str] | None, Option(metavar="PATH...", help=f"Waveforms: {_WAVEFORM_PATHS}.")] = None,
     noise: Annotated[list[str] | None, Option(metavar="PATH...", help="Waveforms free of earthquakes.")] = None,
@@ -38,6 +42,9 @@ def build(
         float | None, Option(help="Flag labels further than this from a clear onset (default 0.5).")
     ] = None,
     vertical: Annotated[str | None, Option(help="Which of channels named 1, 2 and 3 is the vertical.")] = None,
+    select: SelectOption = None,
+    start: StartOption = None,
+    end: EndOption = None,
     force: Annotated[bool, Option("--force", help="Replace an existing dataset.")] = False,
 ) -> None:
     """Cut labelled records out of waveforms, and split them into train, dev and test."""
@@ -55,6 +62,9 @@ def build(
         max_record_s=max_record_s,
         onset_tolerance_s=onset_tolerance_s,
         vertical=vertical,
+        select=select or None,
+        start=start,
+        end=end,
     )
     if recipe is None:
         dataset = build_dataset(catalog or None, waveforms or (), out, noise=noise or (), force=force, **settings)
@@ -66,12 +76,32 @@ def build(
 
 
 @command.command()
-def info(dataset: Folder) -> None:
-    """Count a dataset's records, labels, review flags and rejections."""
+def info(
+    dataset: Folder,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write the likely wrong labels here, for `train --leave-out`.")
+    ] = None,
+    model: ModelOption = None,
+    time_scale: TimeScaleOption = None,
+    counts_only: Annotated[bool, Option("--counts-only", help="Read only the tables, and run no picker.")] = False,
+) -> None:
+    """Count what a dataset holds, estimate how complete its labels are, and list the likely wrong ones."""
+    if counts_only and (out or model or time_scale):
+        raise UsageError("--counts-only runs no picker, so it goes without --out, --model and --time-scale")
     require_extra("train")
+    from picknet.dataset.store import open_dataset
     from picknet.dataset.summary import describe_dataset
+    from picknet.evaluation.label_audit import audit_labels
 
-    print(describe_dataset(dataset))
+    opened = open_dataset(dataset)
+    print(describe_dataset(opened), flush=True)
+    if counts_only:
+        return
+    audit = audit_labels(opened, model, out, time_scale=time_scale)
+    print(audit)
+    if len(audit.suspects):
+        where = f"They are in {out}. Delete the rows that are right" if out else "Write them all with --out FILE.csv"
+        print(f"{where}, and give that file to `picknet train --leave-out`.")
 
 
 @command.command()

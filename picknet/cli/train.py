@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from picknet.cli.picking_options import TimeScaleOption
 from picknet.errors import require_extra
 
 
@@ -20,17 +21,31 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change one setting of the recipe: --set trainer.devices=2."),
     ] = None,
+    leave_out: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A picks table of labels to treat as missing, as from `dataset info --out`."),
+    ] = None,
+    time_scale: TimeScaleOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run that was cut short.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing run, once the new one is done.")] = False,
 ) -> None:
     """Train a picker on labelled datasets, or fine-tune one."""
     require_extra("train")
-    from picknet.training.finish import summary
     from picknet.training.recipe import parse_overrides
     from picknet.training.train import train
+    from picknet.training.verdict import summary
 
     overrides = parse_overrides(assignments or ())
     run = train(
-        datasets, model, out, recipe=recipe, overrides=overrides, start_from=start_from, resume=resume, force=force
+        datasets,
+        model,
+        out,
+        recipe=recipe,
+        overrides=overrides,
+        start_from=start_from,
+        resume=resume,
+        force=force,
+        leave_out=leave_out or (),
+        time_scale=time_scale,
     )
     print(summary(run))

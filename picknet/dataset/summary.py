@@ -45,6 +45,16 @@ def _counts(values: pd.Series) -> dict[str, int]:
     return {str(name): int(count) for name, count in values.value_counts().items() if name != ""}
 
 
+def _components(dataset: Dataset) -> pd.Series:
+    return dataset.metadata.get("trace_components", dataset.metadata["trace_component_order"])
+
+
+def count_three_component_records(dataset: Dataset) -> int:
+    """Among the records that are not noise."""
+    has_three = (_components(dataset).str.len() >= 3).to_numpy()
+    return int(has_three.sum() - has_three[dataset.noise_indices()].sum())
+
+
 @reporting()
 def describe_dataset(dataset: str | Path | Dataset) -> DatasetSummary:
     """Count a dataset's records, labels, flags and rejections. Print the result to read it."""
@@ -56,7 +66,7 @@ def describe_dataset(dataset: str | Path | Dataset) -> DatasetSummary:
         path=dataset.path,
         splits=pd.DataFrame.from_dict(rows, orient="index"),
         rates_hz=_counts(metadata["trace_sampling_rate_hz"].map("{:g} Hz".format)),
-        components=_counts(metadata.get("trace_components", metadata["trace_component_order"])),
+        components=_counts(_components(dataset)),
         snr_db=tuple(np.percentile(snr_db, [10, 50, 90]).tolist()) if len(snr_db) else (),
         flagged=_counts(labels["flags"]) if "flags" in labels else {},
         rejected=_counts(dataset.rejected["reason"]),

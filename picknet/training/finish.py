@@ -4,51 +4,68 @@ import math
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from picknet.dataset.store import Dataset
+from picknet.dataset.summary import count_three_component_records
+from picknet.diagnostics import warn
+from picknet.evaluation.change import PairedPicks, UnlabelledPicks
 from picknet.evaluation.overlap import MOST_FINGERPRINTS, event_fingerprints
-from picknet.evaluation.score import score_picker
-from picknet.evaluation.thresholds import choose_thresholds
+from picknet.evaluation.reference import Reference, build_reference
+from picknet.evaluation.scan import at_thresholds, family_thresholds, reaching, scan_records
+from picknet.evaluation.score import Score, score_picks
+from picknet.evaluation.thresholds import thresholds_on
+from picknet.io.text.phases import phase_family
+from picknet.networks.base import Network
 from picknet.picking.models import MODEL_FILE, load_picker
 from picknet.picking.picker import Picker
 from picknet.picking.spec import PickerSpec, TrainingData
+from picknet.training.adapted_thresholds import adapted_thresholds
 from picknet.training.calibration import uncertainty_scales
 from picknet.training.checkpoints import write_tensors
+from picknet.training.dashboard import show_result
 from picknet.training.export import write_onnx
 from picknet.training.learner import Learner
+from picknet.training.recipe import Recipe
 from picknet.training.run_folder import WEIGHTS_FILE, Run
 from picknet.training.stages import CHECKPOINT_FOLDER
+from picknet.training.verdict import Results, dev_results, harms, summary, unlabelled_results
+
+__all__ = ["draft_spec", "finish_run", "summary"]
+
+# Train's records serve beside dev's to count the picks away from labels, of which dev alone has too few.
+_MOST_TRAIN_RECORDS = 200
 
 
-def finish_run(run: Run, learner: Learner, name: str, start: Run | None) -> Run:
-    network, datasets = learner.network, learner.datasets
-    write_tensors(run.folder / WEIGHTS_FILE, network.state_dict())
-    spec = PickerSpec(
+def draft_spec(network: Network, recipe: Recipe, name: str, start: Run | None) -> PickerSpec:
+    """The run's picker before it has thresholds of its own."""
+    return PickerSpec(
         **network.layout.model_dump(),
         name=name,
-        kind=run.recipe.model,
+        kind=recipe.model,
         thresholds=dict.fromkeys(network.layout.phases, 0.5) | (start.spec.thresholds if start else {}),
-        separation_s=run.recipe.picking.separation_s,
-        parameters=network.parameter_count(),
-        trained_on=_training_data(datasets, start),
-    )
+        separation_s=recipe.picking.separation_s,
+    ).at_time_scale(recipe.time_scale)
+
+
+def finish_run(run: Run, learner: Learner, datasets: Sequence[Dataset], name: str, start: Run | None) -> Run:
+    """`datasets` are in true time, unlike the learner's."""
+    network = learner.network
+    write_tensors(run.folder / WEIGHTS_FILE, network.state_dict())
+    learnt = {"parameters": network.parameter_count(), "trained_on": _training_data(datasets, start)}
     draft = run.folder / CHECKPOINT_FOLDER / "draft.onnx"
-    write_onnx(network, spec, {}, draft)
-    picker = _tuned(draft, run, datasets)
-    score = score_picker(picker, datasets, "dev")
-    scale = (start.record.uncertainty_scale if start else {}) | uncertainty_scales(score.matched)
-    results = learner.report(run.folder) | {
-        "dev_score": score.score,
-        "dev_labels": len(score.outcomes),
-        "dev_false_picks_per_hour": score.false_picks_per_hour,
-    }
+    write_onnx(network, draft_spec(network, run.recipe, name, start).model_copy(update=learnt), {}, draft)
+    dev = build_reference(datasets, "dev")
     if start:
-        # The starting model gets thresholds from the same dev split, so that only the weights are compared.
-        before = score_picker(_tuned(start.folder / MODEL_FILE, run, datasets), datasets, "dev")
-        results |= {"start_dev_score": before.score, "start_dev_false_picks_per_hour": before.false_picks_per_hour}
+        picker, score, results = _after_fine_tuning(load_picker(draft), run.recipe, dev, start)
+    else:
+        picker, score, results = _after_training(load_picker(draft), run.recipe, dev)
+    scale = (start.record.uncertainty_scale if start else {}) | uncertainty_scales(score.matched)
     write_onnx(network, picker.spec, scale, run.folder / MODEL_FILE)
+    show_result(run.folder, picker, dev, score)
+    results = learner.report(run.folder) | results
     known = {key: float(value) for key, value in results.items() if math.isfinite(value)}
+    for harm in harms(known) if start else ():
+        warn(f"{name}: against {run.record.started_from}, it {harm}")
     record = run.record.model_copy(update={"picker": picker.spec, "uncertainty_scale": scale, "results": known})
     finished = replace(run, record=record)
     finished.save()
@@ -56,12 +73,32 @@ def finish_run(run: Run, learner: Learner, name: str, start: Run | None) -> Run:
     return finished
 
 
-def _tuned(model: Path, run: Run, datasets: Sequence[Dataset]) -> Picker:
-    picker, settings = load_picker(model), run.recipe.picking
-    if set(picker.spec.phases) - set(settings.thresholds):
-        cap = settings.max_false_picks_per_hour
-        picker = picker.with_thresholds(choose_thresholds(picker, datasets, max_false_picks_per_hour=cap))
-    return picker.with_thresholds(settings.thresholds)
+def _after_training(picker: Picker, recipe: Recipe, dev: Reference) -> tuple[Picker, Score, Results]:
+    if set(picker.spec.phases) - set(recipe.picking.thresholds):
+        picker = picker.with_thresholds(thresholds_on(dev, picker, recipe.picking.max_false_picks_per_hour))
+    picker = picker.with_thresholds(recipe.picking.thresholds)
+    score = score_picks(scan_records(picker, dev), dev)
+    return picker, score, dev_results(dev, score, None)
+
+
+def _after_fine_tuning(picker: Picker, recipe: Recipe, dev: Reference, start: Run) -> tuple[Picker, Score, Results]:
+    """The starting model is judged as its user runs it: at its own thresholds, and at this run's time scale."""
+    old = load_picker(start.folder / MODEL_FILE).with_time_scale(recipe.time_scale)
+    picker = picker.with_thresholds(recipe.picking.thresholds)
+    train = build_reference(dev.datasets, "train", max_records=-(-_MOST_TRAIN_RECORDS // len(dev.datasets)))
+    on_dev, on_train = (PairedPicks.scan(old, picker, reference) for reference in (dev, train))
+    unlabelled = UnlabelledPicks.of([on_dev, on_train], picker.spec.separation_s)
+    fixed = {str(phase_family(name)): value for name, value in recipe.picking.thresholds.items()}
+    cap = recipe.picking.max_false_picks_per_hour
+    thresholds = adapted_thresholds(family_thresholds(old), on_dev, unlabelled, cap) | fixed
+    score = score_picks(reaching(on_dev.new, thresholds), dev)
+    results = dev_results(dev, score, score_picks(on_dev.old, dev)) | unlabelled_results(unlabelled, thresholds)
+    if picker.spec.components == "ZNE":
+        results["three_component_records"] = sum(map(count_three_component_records, dev.datasets))
+    if cap is not None and not score.false_picks_per_hour <= cap and len(fixed) < len(thresholds):
+        cause = "dev has no noise" if dev.noise.empty else f"dev has {score.false_picks_per_hour:.1f}"
+        warn(f"{picker.spec.name}: false picks could not be kept to {cap:g} per station-hour; {cause}")
+    return at_thresholds(picker, thresholds), score, results
 
 
 def _training_data(datasets: Sequence[Dataset], start: Run | None) -> TrainingData:
@@ -71,24 +108,3 @@ def _training_data(datasets: Sequence[Dataset], start: Run | None) -> TrainingDa
         datasets=tuple(dict.fromkeys([*earlier.datasets, *(dataset.name for dataset in datasets)])),
         event_fingerprints=tuple(sorted(fingerprints)),
     )
-
-
-def summary(run: Run) -> str:
-    """What a finished run achieved, in a few lines."""
-    results, spec = run.record.results, run.spec
-    thresholds = ", ".join(f"{phase} {value:.3f}" for phase, value in spec.thresholds.items())
-    lines = [f"{run.folder}: {spec.kind}, {spec.parameters:,} parameters, thresholds {thresholds}"]
-    if "dev_score" in results:
-        lines.append(f"On {results['dev_labels']:.0f} dev labels: {_dev_figures(results, 'dev')}")
-    if "start_dev_score" in results:
-        gain = results["dev_score"] - results["start_dev_score"]
-        verdict = "beats" if gain > 0 else "does not beat"
-        lines.append(f"The starting model, {run.record.started_from}: {_dev_figures(results, 'start_dev')}")
-        lines.append(f"The result {verdict} the starting model on dev ({gain:+.3f}).")
-    return "\n".join(lines)
-
-
-def _dev_figures(results: dict[str, float], prefix: str) -> str:
-    rate = results.get(f"{prefix}_false_picks_per_hour")
-    false_picks = "" if rate is None else f", {rate:.1f} false picks per station-hour"
-    return f"score {results[f'{prefix}_score']:.3f}{false_picks}"

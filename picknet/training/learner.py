@@ -29,6 +29,8 @@ class Learner(LightningModule):
     """
 
     settings_type: ClassVar[type[Settings]]
+    keeps_starting_model: ClassVar[bool] = False
+    """Whether the rule keeps what a starting model knew where the labels say nothing."""
 
     def __init__(self, network: Network, settings: Settings, datasets: Sequence[Dataset], seed: int) -> None:
         super().__init__()

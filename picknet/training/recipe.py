@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from picknet.errors import PicknetError, UsageError
+from picknet.picking.spec import HIGHEST_TIME_SCALE, LOWEST_TIME_SCALE
 from picknet.resources import shipped_folder
 from picknet.settings import Settings, read_toml
 
@@ -30,6 +31,8 @@ class Picking(Settings):
 class Recipe(Settings):
     model: str
     seed: int = Field(default=0, ge=0, lt=2**32)
+    time_scale: float = Field(default=1.0, ge=LOWEST_TIME_SCALE, le=HIGHEST_TIME_SCALE)
+    """The model sees the data this many times slower. Every other time and rate in a recipe is the model's."""
     network: dict[str, Any] = Field(default_factory=dict)
     """Checked by the model's own settings."""
     learning: dict[str, Any]

@@ -54,6 +54,8 @@ class RunRecord(Settings):
     versions: dict[str, str]
     data: tuple[DataRecord, ...]
     started_from: str | None = None
+    left_out: tuple[str, ...] = ()
+    """The tables whose labels were left out."""
     results: dict[str, float] = Field(default_factory=dict)
     uncertainty_scale: dict[str, float] = Field(default_factory=dict)
     """For each phase, the factor that makes the network's uncertainties cover the errors on dev."""

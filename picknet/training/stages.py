@@ -113,12 +113,12 @@ def build_trainer(recipe: Recipe, origin: object, **ours: Any) -> Trainer:
         raise PicknetError(f"{origin} [trainer]: {error}") from None
 
 
-def fit_stage(learner: Learner, recipe: Recipe, folder: Path, stage: str) -> float:
+def fit_stage(learner: Learner, recipe: Recipe, folder: Path, dashboard: Callback, stage: str) -> float:
     """See `FitStage`."""
     checkpoint = folder / CHECKPOINT_FOLDER / f"{stage}.last.safetensors"
     result = folder / CHECKPOINT_FOLDER / f"{stage}.done.safetensors"
     if not result.exists():
-        callbacks = [_Progress(stage), _Keeper(checkpoint, result, recipe.stopping.keep)]
+        callbacks = [_Progress(stage), dashboard, _Keeper(checkpoint, result, recipe.stopping.keep)]
         if recipe.stopping.patience:
             callbacks.insert(0, EarlyStopping(DEV_LOSS, patience=recipe.stopping.patience, strict=False))
         logger = TensorBoardLogger(folder, name="logs", version=stage, default_hp_metric=False)

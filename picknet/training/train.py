@@ -1,7 +1,7 @@
 """`picknet train`: from datasets and a recipe to a run folder."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,16 +12,25 @@ from lightning.pytorch.utilities import rank_zero_only
 from threadpoolctl import threadpool_limits
 
 from picknet.dataset.store import Dataset
+from picknet.dataset.summary import count_three_component_records
 from picknet.diagnostics import reporting, warn
 from picknet.errors import PicknetError, UsageError
 from picknet.evaluation.reference import Datasets, open_datasets
 from picknet.io.atomic import check_replaceable, replace_directory
+from picknet.io.text.phases import phase_family
+from picknet.picking.spec import check_time_scale
 from picknet.settings import required_path
-from picknet.training.finish import finish_run
+from picknet.training.dashboard import Dashboard
+from picknet.training.dataset_views import Slowed, leave_out_labels
+from picknet.training.finish import draft_spec, finish_run
+from picknet.training.learner import Learner
 from picknet.training.recipe import Recipe, find_recipe, merged, read_recipe, shipped_recipes
 from picknet.training.registry import build_learner, build_network, model_names
 from picknet.training.run_folder import RECIPE_FILE, RECORD_FILE, DataRecord, Run, RunRecord, library_versions, open_run
 from picknet.training.stages import build_trainer, fit_stage, keep_freed_memory, quiet_lightning
+
+# The labels' curves must have the shape of the starting model's, since both are learnt from.
+_CURVE_SHAPES = ("label_width_s", "nearby_s")
 
 
 @reporting()
@@ -35,23 +44,45 @@ def train(
     start_from: str | Path | None = None,
     resume: bool = False,
     force: bool = False,
+    leave_out: str | Path | Sequence[str | Path] = (),
+    time_scale: float | None = None,
 ) -> Run:
     """Train on the train splits, choose thresholds on the dev splits, and leave a run folder at `out`.
 
-    `model` may be left out when `recipe` or `start_from` says which it is. `recipe` is a file or the name of a shipped
-    one, and `overrides` holds tables that are laid over it. `start_from` is a run folder or a shipped model.
+    Args:
+        datasets: One dataset or several, or their folders. Their test splits are never learnt from or scored.
+        model: The kind of network. It may be left out when `recipe` or `start_from` says which it is.
+        out: The run folder to write.
+        recipe: A TOML file, or the name of a shipped one.
+        overrides: Tables that are laid over the recipe.
+        start_from: A run folder or a shipped model to fine-tune. A U-Net keeps what the labels do not speak of.
+        resume: Go on with a run that was cut short.
+        force: Replace an existing run, once the new one is done.
+        leave_out: Picks tables of labels to treat as missing, such as the one that `audit_labels` writes.
+        time_scale: Show the model the data this many times slower. The run's picker carries the scale, and gives true
+            times. By default it is the starting model's, or 1.
+
+    Returns:
+        The finished run. `run.record.results` holds its figures on dev and, after fine-tuning, what was lost.
     """
-    out, opened = required_path(out, "out"), _training_datasets(datasets)
+    out, overrides = required_path(out, "out"), dict(overrides or {})
+    tables = tuple(map(str, [leave_out] if isinstance(leave_out, str | Path) else leave_out))
+    if time_scale is not None:
+        check_time_scale(time_scale)
+        overrides["time_scale"] = time_scale
     earlier = _run_to_resume(out) if resume else None
     if earlier:
         start_from = start_from or earlier.record.started_from
         recipe = recipe or earlier.folder / RECIPE_FILE
+        tables = tables or earlier.record.left_out
+    opened = _training_datasets(datasets, tables)
     start = None if start_from is None else open_run(start_from)
-    chosen, origin = _choose_recipe(model, recipe, overrides or {}, start)
+    chosen, origin = _choose_recipe(model, recipe, overrides, start)
     record = RunRecord(
         versions=library_versions(),
         data=tuple(map(DataRecord.of, opened)),
         started_from=None if start_from is None else str(start_from),
+        left_out=tables,
     )
     if earlier:
         _check_same_run(earlier, chosen, record)
@@ -67,29 +98,48 @@ def train(
     with quiet_lightning(), threadpool_limits(1, "blas"):
         keep_freed_memory()
         torch.manual_seed(chosen.seed)
-        learner = build_learner(
-            chosen, start.load_network() if start else build_network(chosen, origin), opened, origin
-        )
+        network = start.load_network() if start else build_network(chosen, origin)
+        shown = opened if chosen.time_scale == 1 else [Slowed(dataset, chosen.time_scale) for dataset in opened]
+        learner = build_learner(chosen, network, shown, origin)
         build_trainer(chosen, origin, logger=False)
         if not start:
             learner.initialise()
+        elif not learner.keeps_starting_model:
+            _warn_of_forgetting(learner, chosen, opened)
+        name = out.resolve().name
+        dashboard = Dashboard(network, draft_spec(network, chosen, name, start), opened)
         if not is_first_process:
-            learner.learn(partial(fit_stage, learner, chosen, _working_folder(out)))
+            learner.learn(partial(fit_stage, learner, chosen, _working_folder(out), dashboard))
             raise SystemExit(0)
         run = earlier or _begin_run(out, chosen, record)
-        learner.learn(partial(fit_stage, learner, chosen, run.folder))
-    return _put_in_place(finish_run(run, learner, out.resolve().name, start), out)
+        learner.learn(partial(fit_stage, learner, chosen, run.folder, dashboard))
+    return _put_in_place(finish_run(run, learner, opened, name, start), out)
 
 
-def _training_datasets(datasets: Datasets) -> list[Dataset]:
+def _training_datasets(datasets: Datasets, leave_out: Sequence[str]) -> list[Dataset]:
     opened = list(open_datasets(datasets))
     if not opened:
         raise UsageError("training needs at least one dataset")
+    if leave_out:
+        opened = leave_out_labels(opened, leave_out)
     for split in ("train", "dev"):
         if not any((dataset.labels()["split"] == split).any() for dataset in opened):
             paths = ", ".join(str(dataset.path) for dataset in opened)
             raise PicknetError(f"{paths}: no labels in the {split} split; training needs both train and dev")
     return opened
+
+
+def _warn_of_forgetting(learner: Learner, recipe: Recipe, datasets: Sequence[Dataset]) -> None:
+    layout = learner.network.layout
+    labelled = {phase_family(name) for dataset in datasets for name in dataset.labels()["phase"].unique()}
+    absent = [f"{phase} labels" for phase in layout.phases if phase_family(phase) not in labelled]
+    if layout.components == "ZNE" and not any(map(count_three_component_records, datasets)):
+        absent.append("three-component records")
+    if absent:
+        warn(
+            f"the rule '{recipe.learning['rule']}' learns from the labels alone, and there are no "
+            f"{' or '.join(absent)}: the model may forget what it knew of them"
+        )
 
 
 def _choose_recipe(
@@ -109,6 +159,12 @@ def _choose_recipe(
     if start:
         # The weights fit only the network that they were learnt in.
         tables["network"] = start.recipe.network
+        tables.setdefault("time_scale", start.spec.time_scale)
+        learning = tables.get("learning")
+        if isinstance(learning, dict) and learning.get("rule") == "finetune":
+            tables["learning"] = {
+                key: value for key, value in start.recipe.learning.items() if key in _CURVE_SHAPES
+            } | learning
     chosen = Recipe.parse({"model": model} | tables, path)
     if model not in (None, chosen.model):
         raise UsageError(f"{path}: is a recipe for {chosen.model}, not for {model}")

@@ -31,7 +31,10 @@ def test_build_then_info_then_windows(capsys):
     assert run(BUILD.split()) == 0
     built = capsys.readouterr().out
     assert ["all", "8", "0", "0.27", "4", "2", "8", "8"] in [line.split() for line in built.splitlines()]
-    assert run(["dataset", "info", "set"]) == 0
+    assert run(["dataset", "info", "set", "--out", "wrong.csv"]) == 0
+    assert capsys.readouterr().out.startswith(f"{built}Checked against the picker")
+    assert Path("wrong.csv").read_text().startswith("event_id,network,station,phase,time,split,problem")
+    assert run(["dataset", "info", "set", "--counts-only"]) == 0
     assert capsys.readouterr().out == built
     assert run(["dataset", "windows", "set", "--out", "w.npz", "--decimation", "10"]) == 0
     with np.load("w.npz") as archive:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import pytest
 import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from picknet import networks
 from picknet.cli.main import run as picknet
 from picknet.errors import PicknetError, PicknetWarning, UsageError
 from picknet.picking.models import load_picker
-from picknet.training import stages
+from picknet.training import dashboard, stages
 from picknet.training.checkpoints import read_tensors
 from picknet.training.export import export
 from picknet.training.recipe import parse_overrides
@@ -78,8 +79,22 @@ def test_a_run_records_its_recipe_data_and_versions(unbroken, dataset):
     assert run.spec.trained_on.datasets == (dataset.name,)
 
 
-def test_the_seed_decides_the_weights(unbroken, dataset, tmp_path):
-    assert same_weights(quick(dataset, "mlp", tmp_path / "same").folder, unbroken["mlp"].folder)
+@pytest.mark.parametrize("model", QUICK)
+def test_tensorboard_shows_f1_residuals_and_waveforms(unbroken, model):
+    events = EventAccumulator(str(unbroken[model].folder / "logs" / "result")).Reload()
+    assert events.Scalars("dev/score")[0].value == pytest.approx(unbroken[model].record.results["dev_score"])
+    assert "dev_f1/P_within_0.5_s" in events.Tags()["scalars"]
+    assert events.Images("dev/examples")[0].width > 500
+    if model == "mlp":
+        assert events.Histograms("dev_residual_s/P")[0].histogram_value.max <= 0.5
+
+
+def test_the_seed_decides_the_weights(unbroken, dataset, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        # A run that is slow enough to be watched must end as a quick one does.
+        patch.setattr(dashboard, "_SHORTEST_PAUSE_S", 0)
+        assert same_weights(quick(dataset, "mlp", tmp_path / "same").folder, unbroken["mlp"].folder)
+    assert EventAccumulator(str(tmp_path / "same/logs/main")).Reload().Scalars("dev_f1/P_within_0.1_s")
     assert not same_weights(quick(dataset, "mlp", tmp_path / "other", "seed=1").folder, unbroken["mlp"].folder)
 
 
@@ -155,7 +170,14 @@ def test_a_wrong_setting_is_named_before_anything_is_written(dataset, tmp_path, 
 
 
 def test_contradictions_are_wrong_usage(unbroken, dataset, tmp_path):
-    for model, options in [("lstm", {}), (None, {}), ("rbf", {"recipe": "mlp"}), ("mlp", {"start_from": "default"})]:
+    for model, options in [
+        ("lstm", {}),
+        (None, {}),
+        ("rbf", {"recipe": "mlp"}),
+        ("mlp", {"start_from": "default"}),
+        (None, {"recipe": "unet-finetune"}),
+        ("mlp", {"time_scale": 0}),
+    ]:
         with pytest.raises(UsageError):
             train(dataset, model, tmp_path / "run", **options)
 
@@ -170,7 +192,10 @@ def test_fine_tuning_the_default_gives_a_verdict(dataset, tmp_path, capsys):
     assert picknet([*command(dataset, "unet", tmp_path / "run"), "--from", "default"]) == 0
     run = open_run(tmp_path / "run")
     better = run.record.results["dev_score"] > run.record.results["start_dev_score"]
-    assert f"result {'beats' if better else 'does not beat'} the starting model" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert f"result {'beats' if better else 'does not beat'} the starting model" in printed
+    assert "gained" in printed
+    assert run.record.results["dev_gain_low"] <= run.record.results["dev_gain"] <= run.record.results["dev_gain_high"]
     assert run.record.results["dev_score"] > 0.7
     assert set(run.spec.trained_on.event_fingerprints) > set(open_run("default").spec.trained_on.event_fingerprints)
 

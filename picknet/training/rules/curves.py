@@ -64,8 +64,11 @@ class Batches(data.Dataset):
         length_s = self.settings.excerpt_s[index % len(self.settings.excerpt_s)]
         samples = int(np.ceil(length_s * layout.rate_hz / layout.stride_samples)) * layout.stride_samples
         size = max(round(self.settings.batch_s / length_s), 1)
-        examples = [draw_example(self.source, samples, self.shares, rng) for _ in range(size)]
+        examples = [self.example(samples, rng) for _ in range(size)]
         return [np.stack(part) for part in zip(*examples, strict=True)]
+
+    def example(self, samples: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        return draw_example(self.source, samples, self.shares, rng)
 
 
 class _Reused(data.Dataset):
@@ -110,8 +113,11 @@ class CurveLearner(Learner):
     def val_dataloader(self) -> data.DataLoader:
         return self._loader("dev", _DEV_SHARES, (0, 0), self.settings.dev_batches)
 
+    def batches(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> Batches:
+        return Batches(self.excerpts[split], self.settings, shares, key, count)
+
     def _loader(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> data.DataLoader:
-        batches = Batches(self.excerpts[split], self.settings, shares, key, count)
+        batches = self.batches(split, shares, key, count)
         uses = self.settings.uses_per_batch if split == "train" else 1
         served = _Reused(batches, uses) if uses > 1 else batches
         return data.DataLoader(served, batch_size=None, num_workers=self.settings.loader_workers)
@@ -125,7 +131,10 @@ class CurveLearner(Learner):
         self.log(DEV_LOSS, self._loss(*batch), batch_size=1, sync_dist=True)
 
     def _loss(self, waveform: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor) -> Tensor:
-        return arrival_loss(self.network(waveform).float(), offset_s, weight, stage, self.width_s, self.step_s)
+        return self.label_loss(self.network(waveform).float(), offset_s, weight, stage)
+
+    def label_loss(self, outputs: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor) -> Tensor:
+        return arrival_loss(outputs, offset_s, weight, stage, self.width_s, self.step_s)
 
     def configure_optimizers(self) -> dict[str, Any]:
         rate, decay = self.settings.learning_rate, self.settings.weight_decay

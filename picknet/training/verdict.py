@@ -1,0 +1,149 @@
+"""What a run achieved and, after fine-tuning, what it lost: as figures for run.json, and in plain words."""
+
+from collections.abc import Mapping
+
+from picknet.evaluation.bootstrap import Bootstrap, Estimate, false_pick_rate
+from picknet.evaluation.change import UnlabelledPicks, score_replicates
+from picknet.evaluation.matching import COARSE_TOLERANCE_S, PHASES, is_within
+from picknet.evaluation.reference import Reference
+from picknet.evaluation.scan import reaching
+from picknet.evaluation.score import Score
+from picknet.training.run_folder import Run
+
+Results = dict[str, float]
+# A change in the unlabelled picks beyond these, over its whole interval, shows in a catalogue.
+_FEWEST_PICKS, _MOST_PICKS, _FEWEST_SURE = 0.85, 1.5, 0.9
+_ENOUGH_TO_JUDGE = 10
+
+
+def dev_results(dev: Reference, score: Score, start: Score | None) -> Results:
+    """The figures on dev, with 95 % intervals under the names NAME_low and NAME_high."""
+    bootstrap = Bootstrap(dev.labels)
+    results: Results = {"dev_labels": len(dev.labels), "dev_noise_records": int(dev.noise["is_noise"].sum())}
+    replicates = {}
+    for name, one in {"dev": score, "start_dev": start}.items():
+        if one is not None:
+            replicates[name] = score_replicates(one, bootstrap)
+            results |= _flat(f"{name}_score", Estimate.of(replicates[name]))
+            results |= _flat(f"{name}_false_picks_per_hour", false_pick_rate(one.false_picks))
+    if start is not None:
+        now, before = (is_within(one.outcomes["residual_s"], COARSE_TOLERANCE_S) for one in (score, start))
+        results |= _flat("dev_gain", Estimate.of(replicates["dev"] - replicates["start_dev"]))
+        results |= {"dev_labels_gained": (now & ~before).sum(), "dev_labels_lost": (before & ~now).sum()}
+    return results
+
+
+def unlabelled_results(unlabelled: UnlabelledPicks, thresholds: Mapping[str, float]) -> Results:
+    results: Results = {}
+    for phase in thresholds:
+        name = f"unlabelled_{phase.lower()}"
+        results[f"start_{name}_picks"] = (unlabelled.old["phase"] == phase).sum()
+        results[f"{name}_picks"] = (reaching(unlabelled.new, thresholds)["phase"] == phase).sum()
+        for measure, estimate in unlabelled.change(phase, thresholds).items():
+            results |= _flat(f"{name}_{measure}", estimate)
+    return results
+
+
+def _flat(name: str, estimate: Estimate) -> Results:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def _text(results: Results, name: str, spec: str = ".3f") -> str:
+    """A figure with its interval, which a run from an earlier release lacks."""
+    if f"{name}_low" not in results:
+        return f"{results[name]:{spec}}"
+    return Estimate(results[name], results[f"{name}_low"], results[f"{name}_high"]).text(spec)
+
+
+def summary(run: Run) -> str:
+    """What a finished run achieved, in a few lines."""
+    results, spec = run.record.results, run.spec
+    thresholds = ", ".join(f"{phase} {value:.3f}" for phase, value in spec.thresholds.items())
+    scale = "" if spec.time_scale == 1 else f", time scale {spec.time_scale:g}"
+    lines = [f"{run.folder}: {spec.kind}, {spec.parameters:,} parameters, thresholds {thresholds}{scale}"]
+    if "dev_score" in results:
+        lines.append(f"On {results['dev_labels']:.0f} dev labels: {_dev_figures(results, 'dev')}")
+    if "start_dev_score" in results:
+        lines.append(f"The starting model, {run.record.started_from}: {_dev_figures(results, 'start_dev')}")
+    if "dev_gain" in results:
+        lines += [*_changes(results), *_unchecked(results), f"Verdict: {conclusion(results)}"]
+    return "\n".join(lines)
+
+
+def _dev_figures(results: Results, prefix: str) -> str:
+    text, rate = f"score {_text(results, f'{prefix}_score')}", f"{prefix}_false_picks_per_hour"
+    if rate not in results:
+        return text
+    what = "false picks" if results.get("dev_noise_records", 1) else "unlabelled picks before P"
+    return f"{text}; {_text(results, rate, '.1f')} {what} per station-hour"
+
+
+def _changes(results: Results) -> list[str]:
+    lines = [
+        f"Dev labels found within {COARSE_TOLERANCE_S} s: {results['dev_labels_gained']:.0f} gained, "
+        f"{results['dev_labels_lost']:.0f} lost."
+    ]
+    for phase, name in _judged_phases(results).items():
+        kept = f"{_text(results, f'{name}_kept', '.0%')} of the earlier ones"
+        if f"{name}_sure_kept" in results:
+            kept += f", and {_text(results, f'{name}_sure_kept', '.0%')} of the sure ones"
+        lines += [
+            f"{phase} picks away from labels: {results[f'start_{name}_picks']:.0f} before and "
+            f"{results[f'{name}_picks']:.0f} now, or {_text(results, f'{name}_ratio', '.2f')} times as many.",
+            f"  Still picked: {kept}.",
+        ]
+    return lines
+
+
+def _judged_phases(results: Results) -> dict[str, str]:
+    """The phases with enough unlabelled picks to tell a change, and the names of their figures."""
+    names = {phase: f"unlabelled_{phase.lower()}" for phase in PHASES}
+    return {phase: name for phase, name in names.items() if results.get(f"start_{name}_picks", 0) >= _ENOUGH_TO_JUDGE}
+
+
+def _unchecked(results: Results) -> list[str]:
+    few = [
+        phase
+        for phase in PHASES
+        if f"unlabelled_{phase.lower()}_picks" in results and phase not in _judged_phases(results)
+    ]
+    gaps = {
+        f"unlabelled {' and '.join(few)} onsets, of which the records hold too few": few,
+        "false picks, since dev has no noise records": not results["dev_noise_records"],
+        "three-component stations, since no record has all three": not results.get("three_component_records", 1),
+    }
+    listed = "; ".join(what for what, is_open in gaps.items() if is_open)
+    return [f"Not checked: {listed}."] if listed else []
+
+
+def harms(results: Results) -> list[str]:
+    """What got worse beyond chance, other than the score. Each completes the sentence "It ..."."""
+    found = []
+    for phase, name in _judged_phases(results).items():
+        times = results[f"{name}_ratio"]
+        if results[f"{name}_ratio_high"] < _FEWEST_PICKS:
+            found.append(f"makes {1 - times:.0%} fewer {phase} picks away from labels, so expect fewer events")
+        elif results.get(f"{name}_sure_kept_high", 1) < _FEWEST_SURE:
+            found.append(f"drops {1 - results[f'{name}_sure_kept']:.0%} of the sure {phase} picks away from labels")
+        elif results[f"{name}_ratio_low"] > _MOST_PICKS:
+            found.append(f"makes {times:.1f} times as many {phase} picks away from labels, which may be false")
+    rate = "dev_false_picks_per_hour"
+    if results["dev_noise_records"] and results.get(f"{rate}_low", 0) > results.get(f"start_{rate}_high", 0):
+        found.append("makes more false picks in noise")
+    return found
+
+
+def conclusion(results: Results) -> str:
+    """Whether to use the result, in two or three sentences."""
+    gain, low, high = (results.get(f"dev_gain{end}", 0.0) for end in ("", "_low", "_high"))
+    text = f"the result {'beats' if gain > 0 else 'does not beat'} the starting model on dev"
+    text += f", with a change of {_text(results, 'dev_gain', '+.3f')}"
+    text += ", which is within chance." if low <= 0 <= high else "."
+    if found := harms(results):
+        advice = "Keep the starting model." if high < 0 else "Compare both with `picknet evaluate --continuous` first."
+        return f"{text} It {', and '.join(found)}. {advice}"
+    if gain <= 0:
+        return f"{text} Keep the starting model."
+    if low > 0:
+        return f"{text} No loss was found, so use it."
+    return f"{text} No loss was found. `picknet evaluate` can test the gain on the test split."
