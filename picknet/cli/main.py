@@ -1,5 +1,6 @@
 """The `picknet` program: dispatch to a command, and turn errors and skips into an exit status."""
 
+import gc
 import os
 import sys
 import warnings
@@ -26,7 +27,9 @@ COMMANDS = (
     "stream",
     "associate",
     "locate",
+    "magnitude",
     "catalog",
+    "compare",
     "network",
 )
 # Options that take several values after one flag, so that shell globs work: --waveforms a.mseed b.mseed
@@ -35,6 +38,7 @@ _VARIADIC_OPTIONS = {
     "stream": ("--select",),
     "evaluate": ("--continuous",),
     "magnitude": ("--waveforms",),
+    "compare": ("--reference",),
 }
 
 
@@ -115,4 +119,8 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     # Torch's threads otherwise spin while they wait, and one other busy process slows training several times over.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-    sys.exit(run(sys.argv[1:]))
+    # Collecting garbage among freshly imported modules, and again at exit, takes a fifth of a short run.
+    gc.set_threshold(50_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -10,6 +10,7 @@ import pandas as pd
 from picknet.console import progress_bar
 from picknet.diagnostics import captured_notices
 from picknet.earth.geodesy import distance_and_azimuth
+from picknet.earth.traveltimes.average import average_crust_times_s
 from picknet.earth.traveltimes.base import Sensors, TravelTimes
 from picknet.io.fdsn.address import any_address
 from picknet.io.fdsn.dataselect import Request, fetch_windows
@@ -24,7 +25,6 @@ from picknet.signal.segment import NS_PER_S, Codes, Segment
 FARTHEST_KM = 1000.0
 """IASPEI's limit for ML."""
 _MOST_UNPICKED_STATIONS = 20
-_VP_VS = 1.73
 _SLOWEST_LG_KM_S = 3.0
 _LONGEST_EVENT_NS = 400 * NS_PER_S
 _COLUMNS = ["event_id", *Codes._fields, "time", "amplitude_nm", "period_s", "snr", "highpass_hz"]
@@ -147,8 +147,7 @@ class _Arrivals:
             phases = (Sensors.from_table(self._stations, is_s) for is_s in (False, True))
             times_s = np.column_stack([self._travel_times.times(source[None], one)[0] for one in phases])
         else:
-            # An average crust: Pg, and further out Pn.
-            times_s = np.minimum(distances_km / 5.9, 7 + distances_km / 8)[:, None] * np.array([1, _VP_VS])
+            times_s = average_crust_times_s(distances_km)
         picked_ns = self._picked_ns.get(self._events["event_id"].iloc[number], {})
         for row, codes in enumerate(self._codes if picked_ns else ()):
             p_s, s_s = (

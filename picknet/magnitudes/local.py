@@ -21,6 +21,7 @@ from picknet.magnitudes.averaging import event_magnitudes, with_magnitudes
 from picknet.magnitudes.calibration import Calibration, calibrate
 from picknet.magnitudes.responses import Responses
 from picknet.magnitudes.scale import MagnitudeScale, ScaleSource, load_scale
+from picknet.magnitudes.summary import describe_magnitudes, reasons_left_out, why_none
 
 _ASSUMED_DEPTH_KM = 10.0
 _FEWEST_TO_CALIBRATE = 3
@@ -48,16 +49,7 @@ class Magnitudes:
         return paths
 
     def summary(self) -> str:
-        sized = self.events.dropna(subset="magnitude")
-        lines = [f"{len(sized)} of {len(self.events)} events have a magnitude"]
-        if len(sized):
-            lines[0] += (
-                f", from {sized['magnitude'].min():.1f} to {sized['magnitude'].max():.1f}, "
-                f"with a median of {sized['magnitude_stations'].median():.0f} stations ({self.scale.formula()})"
-            )
-        readings = _of_the_scale(self.amplitudes, self.scale)
-        if reasons := _count_reasons(readings):
-            lines.append(f"{(readings['reason'] != '').sum()} of {len(readings)} readings are left out: {reasons}")
+        lines = describe_magnitudes(self.events, reasons_left_out(self.amplitudes, self.scale), self.scale)
         return "\n".join([*lines, *([self.calibration.summary()] if self.calibration else [])])
 
 
@@ -115,10 +107,12 @@ def magnitude(
     fitted = None if bulletin is None else _calibrated(table, amplitudes, bulletin, chosen, describe(calibrate))
     result = size_events(table, amplitudes, own_picks, fitted.scale if fitted else chosen, fitted)
     if result.events["magnitude"].isna().all():
-        raise PicknetError(f"no event has a magnitude: {why_none(result.amplitudes, result.scale)}")
+        raise PicknetError(
+            f"no event has a magnitude: {why_none(reasons_left_out(result.amplitudes, result.scale), result.scale)}"
+        )
     readings = dict(iter(result.amplitudes.groupby("event_id")))
     for event_id in result.events["event_id"][result.events["magnitude"].isna() & result.events["latitude"].notna()]:
-        cause = why_none(readings.get(event_id, result.amplitudes.iloc[:0]), result.scale)
+        cause = why_none(reasons_left_out(readings.get(event_id, pd.DataFrame()), result.scale), result.scale)
         report_skip(f"event {event_id}", f"no magnitude: {cause}")
     return result
 
@@ -170,22 +164,3 @@ def _calibrated(
     if "magnitude_type" in paired and len(kinds := set(paired["magnitude_type"].str.lower()) - {""}) > 1:
         warn(f"{origin}: mixes magnitudes of the types {', '.join(sorted(kinds))}; the fit is to all of them")
     return calibrate(amplitudes, paired["magnitude"], start)
-
-
-def _of_the_scale(amplitudes: pd.DataFrame, scale: MagnitudeScale) -> pd.DataFrame:
-    return amplitudes[amplitudes["component"].isin([scale.component, ""])]
-
-
-def _count_reasons(readings: pd.DataFrame) -> str:
-    counts = readings["reason"][readings["reason"] != ""].value_counts()
-    return ", ".join(f"{reason} ({count})" for reason, count in counts.items())
-
-
-def why_none(amplitudes: pd.DataFrame, scale: MagnitudeScale) -> str:
-    """Why these readings give no magnitude."""
-    if amplitudes.empty:
-        return "no listed station has waveforms at that time"
-    if len(readings := _of_the_scale(amplitudes, scale)):
-        return f"the readings are left out: {_count_reasons(readings)}"
-    other = "vertical" if scale.component == "horizontal" else "horizontal"
-    return f"only {other} components were recorded; try --component {other}"

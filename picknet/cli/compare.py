@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.errors import require_extra
+
+
+def command(
+    events: Annotated[Path, typer.Argument(metavar="EVENTS", help="A folder from `picknet catalog`, or events.")],
+    reference: Annotated[list[str], typer.Option(metavar="BULLETIN...", help="Events, or a data centre's address.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for comparison.json and report.html.")],
+    within_s: Annotated[float, typer.Option(help="Largest difference in origin time between a pair.")] = 5.0,
+    within_km: Annotated[float, typer.Option(help="Largest distance between a pair's epicentres.")] = 30.0,
+    reference_picks: Annotated[Path | None, typer.Option(help="The bulletin's picks, if they are apart.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier comparison in that folder.")] = False,
+) -> None:
+    """Compare a catalogue with a bulletin: what is matched, what is missed and why, and what is new."""
+    require_extra("locate")
+    from picknet.pipeline.compare import compare
+
+    listed = reference if len(reference) > 1 else reference[0]
+    result = compare(
+        events, listed, within_s=within_s, within_km=within_km, reference_picks=reference_picks, out=out, force=force
+    )
+    print(result.summary())
+    print(f"report: {out / 'report.html'}")

@@ -1,0 +1,57 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from picknet.cli.location_options import refuse_overwriting
+from picknet.console import stderr
+from picknet.errors import require_extra
+
+ScaleOption = Annotated[
+    str,
+    typer.Option("--scale", help="The magnitude scale: iaspei, bakun-joyner, alsaker, three numbers, or a scale.json."),
+]
+ComponentOption = Annotated[
+    str | None, typer.Option("--component", help="Read amplitudes on horizontal (default) or vertical components.")
+]
+
+
+def command(
+    events: Annotated[Path, typer.Argument(metavar="EVENTS", help="Located events, such as `picknet locate` writes.")],
+    waveforms: Annotated[list[str], typer.Option(metavar="PATH...", help="Recordings in counts.")],
+    stations: Annotated[Path, typer.Option(help="StationXML or another inventory, with responses.")],
+    out: Annotated[Path, typer.Option(help="The events with magnitudes: .csv, QuakeML, SeisComP XML or Nordic.")],
+    picks: Annotated[Path | None, typer.Option(help="The events' picks. Without them, arrivals are predicted.")] = None,
+    amplitudes: Annotated[Path | None, typer.Option(help="The readings. Default: NAME-amplitudes.csv.")] = None,
+    velocity: Annotated[str | None, typer.Option(metavar="FILE", help="A model for predicting arrivals.")] = None,
+    scale: ScaleOption = "iaspei",
+    component: ComponentOption = None,
+    station_corrections: Annotated[Path | None, typer.Option(help="A table of network,station,correction.")] = None,
+    calibrate: Annotated[
+        Path | None, typer.Option(metavar="BULLETIN", help="Fit the scale to these magnitudes; writes NAME-scale.json.")
+    ] = None,
+) -> None:
+    """Give each event a local magnitude, from Wood-Anderson amplitudes."""
+    require_extra("locate")
+    from picknet.io.tables.events import check_events_path
+    from picknet.io.text.delimited import check_extension
+    from picknet.magnitudes.local import magnitude
+
+    check_events_path(out)
+    if amplitudes:
+        check_extension(amplitudes, (".csv",))
+    refuse_overwriting(list(filter(None, [events, stations, picks, station_corrections, calibrate])), [out, amplitudes])
+    sized = magnitude(
+        events,
+        picks,
+        waveforms,
+        stations,
+        velocity=velocity,
+        scale=scale,
+        component=component,
+        station_corrections=station_corrections,
+        calibrate=calibrate,
+    )
+    paths = sized.write(out, amplitudes)
+    stderr.print(sized.summary())
+    stderr.print(f"written: {', '.join(map(str, paths))}")

@@ -1,0 +1,215 @@
+"""`picknet compare` as a function: a catalogue against a bulletin."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from picknet.diagnostics import captured_notices, reporting, warn
+from picknet.earth.event_pairs import DEFAULT_WITHIN_KM, DEFAULT_WITHIN_S, pair_events
+from picknet.earth.geodesy import LocalFrame
+from picknet.errors import PicknetError, UsageError
+from picknet.io.atomic import atomic_directory, check_replaceable, write_text
+from picknet.io.fdsn.metadata import fetch_bulletins
+from picknet.io.tables.events import read_events
+from picknet.io.tables.picks import empty_picks, read_picks
+from picknet.io.tables.stations import latest_sites, read_stations
+from picknet.io.text.delimited import describe, write_table
+from picknet.pipeline import folder
+from picknet.pipeline.compare_report import write_report
+from picknet.pipeline.losses import Evidence, explain_missed, pair_picks
+
+FORMAT_VERSION = 1
+_RESULT = "comparison.json"
+_OFFSETS = ("time_s", "epicentre_km", "east_km", "north_km", "depth_km", "magnitude")
+_NO_STATIONS = pd.DataFrame(columns=["network", "station", "latitude", "longitude", "elevation_m"])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    matched: pd.DataFrame
+    """A row for each pair: both ids, our origin, the reference's, and ours less theirs in the `offset_` columns."""
+    missed: pd.DataFrame
+    """The reference's events that we lack, with the `stage` that lost each and an `explanation`."""
+    new: pd.DataFrame
+    """Our events that the reference lacks."""
+    picks: pd.DataFrame
+    """The reference's picks of matched events, with `offset_s` to our pick of the same wave where there is one."""
+    within_s: float
+    within_km: float
+
+    def offsets(self) -> dict[str, dict[str, float]]:
+        """Statistics of ours less the reference's, for each quantity that both have."""
+        known = {name: self.matched[f"offset_{name}"].dropna() for name in _OFFSETS}
+        return {name: _statistics(values) for name, values in known.items() if len(values)}
+
+    def summary(self) -> str:
+        listed = len(self.matched) + len(self.missed)
+        lines = [
+            f"{len(self.matched)} of the reference's {listed} events are matched within {self.within_s:g} s and "
+            f"{self.within_km:g} km; {len(self.missed)} are missed, and {len(self.new)} of ours are new"
+        ]
+        medians = {name: values["median"] for name, values in self.offsets().items()}
+        forms = {"epicentre_km": "{:.3g} km away", "depth_km": "{:+.3g} km deeper", "time_s": "{:+.2f} s later"}
+        forms["magnitude"] = "{:+.2f} in magnitude"
+        if parts := [form.format(medians[name]) for name, form in forms.items() if name in medians]:
+            lines.append(f"ours are a median {', '.join(parts)}")
+        if len(stages := self.missed["stage"].value_counts()):
+            lines.append(f"the missed were lost at: {', '.join(f'{name} ({count})' for name, count in stages.items())}")
+        if "false_probability" in self.new and self.new["false_probability"].notna().any():
+            lines.append(f"about {self.new['false_probability'].sum():.1f} of the new are expected to be coincidences")
+        return "\n".join(lines)
+
+
+@reporting()
+def compare(
+    events: Any,
+    reference: Any,
+    *,
+    within_s: float = DEFAULT_WITHIN_S,
+    within_km: float = DEFAULT_WITHIN_KM,
+    reference_picks: Any = None,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> Comparison:
+    """Match a catalogue's events to a bulletin's, one to one and nearest in time first.
+
+    Args:
+        events: A folder that `catalog` wrote, or events in any form that `read_events` takes. Only a folder, or its
+            own events file, holds the picks that tell which stage lost an event.
+        reference: The bulletin: files, a table, an ObsPy catalogue or a data centre's address.
+        within_s: The largest difference in origin time between a pair.
+        within_km: The largest distance between a pair's epicentres.
+        reference_picks: The bulletin's picks, if `reference` does not hold them itself.
+        out: A folder for comparison.json, report.html, and matched.csv, missed.csv and new.csv.
+        force: Replace an earlier comparison in that folder.
+
+    Returns:
+        The matched, missed and new events.
+    """
+    if not (0 < within_s <= 3600 and within_km > 0):
+        raise UsageError("--within-s must be above 0 and at most 3600, and --within-km above 0")
+    if out is not None:
+        check_replaceable(Path(out), marker=_RESULT, force=force)
+    ours, evidence = _read_ours(events)
+    files = _fetch(reference, ours, evidence, within_km)
+    theirs = _with_magnitudes(read_events(files))
+    if (timeless := theirs["time"].isna()).any():
+        warn(f"{describe(reference)}: {timeless.sum()} event(s) have no origin time, and are not compared")
+    if (theirs := theirs[~timeless]).empty:
+        raise PicknetError(f"{describe(reference)}: holds no events")
+    their_picks = _any_picks(files) if reference_picks is None else read_picks(reference_picks)
+    ours = ours.dropna(subset="time")
+    pairs = pair_events(ours, theirs, within_s, within_km)
+    matched = _side_by_side(ours, theirs, pairs)
+    paired_with = matched["reference_event_id"].set_axis(pairs["ours"]).reindex(ours.index, fill_value="")
+    missed = explain_missed(
+        theirs.drop(pairs["reference"]), their_picks, ours.assign(paired_with=paired_with), evidence, within_s
+    )
+    picks = pair_picks(their_picks[their_picks["event_id"].isin(matched["reference_event_id"])], evidence.picks)
+    result = Comparison(matched, missed, ours.drop(pairs["ours"]).reset_index(drop=True), picks, within_s, within_km)
+    if matched.empty and len(ours):
+        warn(f"no event is matched: {_why_no_match(ours, theirs, within_s)}")
+    if out is not None:
+        _write(result, evidence.stations, Path(out), force)
+    return result
+
+
+def _with_magnitudes(events: pd.DataFrame) -> pd.DataFrame:
+    return events if "magnitude" in events else events.assign(magnitude=np.nan)
+
+
+def _read_ours(events: Any) -> tuple[pd.DataFrame, Evidence]:
+    path = Path(events) if isinstance(events, str | Path) else None
+    if path and path.name in (folder.EVENTS, folder.QUAKEML) and (path.parent / folder.RECORD).exists():
+        home = path.parent
+    elif path and path.is_dir():
+        home, events = path, path / folder.EVENTS
+    else:
+        return _with_magnitudes(read_events(events)), Evidence(_any_picks(events), empty_picks(), _NO_STATIONS, None)
+    record = folder.read_record(home)
+    # The first release wrote neither of these.
+    candidates = read_picks(home / folder.CANDIDATES) if (home / folder.CANDIDATES).exists() else empty_picks()
+    with captured_notices():
+        stations = (
+            latest_sites(read_stations(home / folder.STATIONS)) if (home / folder.STATIONS).exists() else _NO_STATIONS
+        )
+    picks = read_picks(home / folder.PICKS)
+    stations = stations[stations["station"].isin(picks["station"])]
+    return _with_magnitudes(read_events(events)), Evidence(picks, candidates, stations, record.get("rules", {}))
+
+
+def _any_picks(source: Any) -> pd.DataFrame:
+    """Many lists of events hold no picks, which is no fault."""
+    with captured_notices():
+        try:
+            return read_picks(source)
+        except PicknetError:
+            return empty_picks()
+
+
+def _fetch(reference: Any, ours: pd.DataFrame, evidence: Evidence, within_km: float) -> Any:
+    """A data centre is asked for the span and the region of our events and stations."""
+    times = pd.concat([ours["time"], evidence.picks["time"]]).dropna()
+    places = pd.concat([table[["latitude", "longitude"]].astype(float) for table in (ours, evidence.stations)]).dropna()
+    if times.empty or places.empty:
+        return fetch_bulletins(reference)
+    centre = LocalFrame.around(places["latitude"], places["longitude"])
+    radius_km = np.hypot(*centre.to_local(places["latitude"], places["longitude"])).max() + within_km
+    limits = {"latitude": centre.latitude, "longitude": centre.longitude, "maxradius": min(radius_km / 111.2, 180)}
+    span_ns = times.min().floor("min").value - 60 * 10**9, times.max().ceil("min").value + 60 * 10**9
+    return fetch_bulletins(reference, span_ns, {name: round(value, 3) for name, value in limits.items()})
+
+
+def _side_by_side(ours: pd.DataFrame, theirs: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    columns = ["event_id", "time", "latitude", "longitude", "depth_km", "magnitude"]
+    own, other = (
+        table.loc[pairs[name], columns].reset_index(drop=True)
+        for table, name in ((ours, "ours"), (theirs, "reference"))
+    )
+    offsets = pairs.assign(magnitude=own["magnitude"] - other["magnitude"])[list(_OFFSETS)].round(4)
+    return pd.concat([own, other.add_prefix("reference_"), offsets.add_prefix("offset_")], axis=1)
+
+
+def _statistics(values: pd.Series) -> dict[str, float]:
+    figures = {"median": values.median(), "mean": values.mean(), "sd": values.std(ddof=0)}
+    figures["percentile_90_of_size"] = values.abs().quantile(0.9)
+    return {"count": len(values), **{name: round(float(value), 4) for name, value in figures.items()}}
+
+
+def _why_no_match(ours: pd.DataFrame, theirs: pd.DataFrame, within_s: float) -> str:
+    if len(timely := pair_events(ours, theirs, within_s, np.inf)):
+        swapped = theirs.rename(columns={"latitude": "longitude", "longitude": "latitude"})
+        apart_km, if_swapped_km = (
+            one["epicentre_km"].median() for one in (timely, pair_events(ours, swapped, within_s, np.inf))
+        )
+        advice = (
+            "latitude and longitude look swapped in one of the two"
+            if if_swapped_km < apart_km / 5
+            else "try --within-km"
+        )
+        return f"{len(timely)} agree in time but lie a median {apart_km:.0f} km apart; {advice}"
+    spans = (
+        f"{table['time'].min():%Y-%m-%d %H:%M} to {table['time'].max():%Y-%m-%d %H:%M}" for table in (ours, theirs)
+    )
+    return "ours are from {}, and the reference's from {}; both must be in UTC".format(*spans)
+
+
+def _write(result: Comparison, stations: pd.DataFrame, out: Path, force: bool) -> None:
+    tables = {"matched": result.matched, "missed": result.missed, "new": result.new}
+    figures = {
+        "format_version": FORMAT_VERSION,
+        **{name: len(table) for name, table in tables.items()},
+        "within_s": result.within_s,
+        "within_km": result.within_km if np.isfinite(result.within_km) else None,
+        "offsets": result.offsets(),
+        "missed_by_stage": result.missed["stage"].value_counts().to_dict(),
+    }
+    with atomic_directory(out, marker=_RESULT, force=force) as new:
+        for name, table in tables.items():
+            write_table(table, new / f"{name}.csv")
+        write_text(new / _RESULT, json.dumps(figures, indent=2) + "\n")
+        write_report(new / folder.REPORT, result.summary().splitlines(), result.picks, stations, **tables)

@@ -1,0 +1,74 @@
+"""The files of a catalogue folder."""
+
+import json
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from picknet import __version__
+from picknet.errors import PicknetError
+from picknet.io.atomic import write_text
+from picknet.io.tables.velocity import read_velocity
+from picknet.io.text.delimited import write_table
+
+# Version 2 added the folder's copies of the stations and the model, and the span of the picks.
+FORMAT_VERSION = 2
+RECORD, PICKS, EVENTS, ARRIVALS = "catalog.json", "picks.csv", "events.csv", "arrivals.csv"
+CANDIDATES, AMPLITUDES, STATIONS, CORRECTIONS = "candidates.csv", "amplitudes.csv", "stations.csv", "corrections.csv"
+QUAKEML, MAP, REPORT = "events.xml", "map.png", "report.html"
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    versions = {"format_version": FORMAT_VERSION, "picknet": __version__}
+    write_text(folder / RECORD, json.dumps(versions | record, indent=2) + "\n")
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    if not path.is_file():
+        raise PicknetError(f"{folder}: holds no {RECORD}, so it is not a folder that `picknet catalog` wrote")
+    try:
+        record = json.loads(path.read_bytes())
+        is_newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise PicknetError(f"{path}: is damaged") from None
+    if is_newer:
+        raise PicknetError(f"{path}: written by a newer picknet; upgrade to read it")
+    return record
+
+
+def keep_velocity(velocity: object, folder: Path) -> str | None:
+    """Copy the model into the folder. Gives its file's name there, or a global model's name."""
+    if isinstance(velocity, str | Path) and not Path(velocity).is_file():
+        return str(velocity)
+    if isinstance(velocity, str | Path) and Path(velocity).suffix.lower() == ".npz":
+        return Path(shutil.copyfile(velocity, folder / "velocity.npz")).name
+    if not isinstance(velocity, str | Path | pd.DataFrame):
+        return None
+    write_table(read_velocity(velocity), folder / "velocity.csv")
+    return "velocity.csv"
+
+
+def join_tables(parts: Iterable[Path], path: Path) -> None:
+    """CSV files with the same header, as one."""
+    with path.open("wb") as joined:
+        for number, part in enumerate(parts):
+            with part.open("rb") as file:
+                header = file.readline()
+                joined.write(b"" if number else header)
+                shutil.copyfileobj(file, joined)
+
+
+def join_quakeml(parts: Iterable[Path], path: Path) -> None:
+    """Files from our own writer, as one."""
+    with path.open("wb") as joined:
+        tail = b""
+        for number, part in enumerate(parts):
+            text = part.read_bytes()
+            first, last = text.index(b">", text.index(b"<eventParameters")) + 1, text.rindex(b"</eventParameters>")
+            joined.write(text[first if number else 0 : last])
+            tail = text[last:]
+        joined.write(tail)
