@@ -65,6 +65,10 @@ class StationBuffer:
     def segments(self) -> list[Segment]:
         return [held.segment for held in self._all_held()]
 
+    def ends_ns(self) -> dict[Codes, int]:
+        """Where the packet that came last ends, for each channel."""
+        return {codes: held[-1].span[1] for codes, held in self.channels.items()}
+
     def longest_packet_ns(self) -> int:
         return max((held.duration_ns for held in self._all_held()), default=0)
 

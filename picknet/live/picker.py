@@ -1,7 +1,6 @@
 """Picking packets as they arrive, with the same result as picking the whole record afterwards."""
 
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.miniseed import decode_record, find_records
 from picknet.io.waveforms.selection import Selection
 from picknet.live.buffer import Margins, StationBuffer
+from picknet.live.provisional import Announcer
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
 from picknet.signal import spans
@@ -26,22 +26,17 @@ DEFAULT_WAIT_S = 60.0
 LONGEST_WAIT_S = 86_400.0
 # Tiny packets do not each start a scan.
 _SMALLEST_STEP_NS = NS_PER_S // 4
-# A provisional pick is made once this much data follows it, and looked for until that much does.
-_PROVISIONAL_AFTER_NS = (3 * NS_PER_S // 4, 4 * NS_PER_S)
-_SAME_ARRIVAL_NS = NS_PER_S
 
 
 @dataclass
 class _Station:
     buffer: StationBuffer
+    announcer: Announcer
     heard_at: float = field(default_factory=time.monotonic)
     channels: set[tuple[Codes, float]] = field(default_factory=set)
     """All that have been heard, with their rates."""
     reported_channels: int = 0
     has_picks: bool = False
-    fresh: list[Span] = field(default_factory=list)
-    """Times not yet searched for provisional picks."""
-    announced: deque[tuple[str, int]] = field(default_factory=lambda: deque(maxlen=64))
 
 
 class StreamPicker:
@@ -101,8 +96,7 @@ class StreamPicker:
 
     def received_until(self) -> dict[Codes, int]:
         """When the latest packet of each channel ends, in nanoseconds from 1970."""
-        held = (segment for station in self._stations.values() for segment in station.buffer.segments())
-        return {segment.codes: segment.end_ns for segment in held}
+        return {codes: end for station in self._stations.values() for codes, end in station.buffer.ends_ns().items()}
 
     def stalled(self, silent_s: float) -> list[tuple[str, str]]:
         """The stations with picks outstanding from which the next packet is this long overdue."""
@@ -115,13 +109,14 @@ class StreamPicker:
 
     def state(self) -> list[Any]:
         """All that `restore` needs to carry on in another process, as plain JSON values."""
-        return [[name, one.buffer.to_json(), list(one.announced)] for name, one in self._stations.items()]
+        return [[name, one.buffer.to_json(), list(one.announcer.announced)] for name, one in self._stations.items()]
 
     def restore(self, state: Iterable[tuple[list[str], Mapping[str, Any], list[Any]]]) -> None:
         for (network, code), buffer, announced in state:
-            station = self._stations[network, code] = _Station(StationBuffer.from_json(buffer, self.margins))
+            station = _Station(StationBuffer.from_json(buffer, self.margins), Announcer(self.picker))
+            self._stations[network, code] = station
             station.has_picks = bool(station.buffer.done)
-            station.announced.extend((str(phase), int(time_ns)) for phase, time_ns in announced)
+            station.announcer.announced.extend((str(phase), int(time_ns)) for phase, time_ns in announced)
 
     def use_margins(self, margins: Margins) -> None:
         """Which times are finished depends on the margins alone, so a log is replayed with those that wrote it."""
@@ -130,12 +125,13 @@ class StreamPicker:
             station.buffer.margins = margins
 
     def _feed_station(self, name: tuple[str, str], segments: list[Segment]) -> list[Pick]:
-        station = self._stations.setdefault(name, _Station(StationBuffer(self.margins)))
+        station = self._stations.setdefault(name, _Station(StationBuffer(self.margins), Announcer(self.picker)))
         station.heard_at = time.monotonic()
         for segment in segments:
             self._receive(station, segment)
         ready = station.buffer.ready()
-        picks = self._finish(station, ready) if _length_ns(ready) >= _SMALLEST_STEP_NS else []
+        is_worth_a_scan = _length_ns(ready) * self.picker.spec.time_scale >= _SMALLEST_STEP_NS
+        picks = self._finish(station, ready) if is_worth_a_scan else []
         return picks + list(self._provisional_picks(station))
 
     def _receive(self, station: _Station, segment: Segment) -> None:
@@ -145,7 +141,7 @@ class StreamPicker:
         if not station.buffer.add(segment):
             warn(f"{segment.codes}: ignoring data for times already picked (repeated, late, or the clock jumped back)")
         elif self._provisional:
-            station.fresh = spans.union([*station.fresh, (segment.start_ns, segment.end_ns)], _SMALLEST_STEP_NS)
+            station.announcer.add((segment.start_ns, segment.end_ns))
 
     def _report_channels(self, station: _Station) -> None:
         if len(station.channels) > station.reported_channels:
@@ -165,26 +161,24 @@ class StreamPicker:
         return picks
 
     def _scan(self, buffer: StationBuffer, span: Span) -> list[Pick]:
-        held = segments_between(buffer.segments(), span[0] - self.margins.before_ns, span[1] + self.margins.after_ns)
         picks = []
-        for segments in self.selection.by_sensor(held):
+        for segments in self._sensors(buffer, span[0], span[1] + self.margins.after_ns):
             scan = StationScan(self.picker, segments, self._vertical)
             scan.report_if_silent()
             picks += scan.picks(*span)
         return picks
 
+    def _sensors(self, buffer: StationBuffer, first_pick_ns: int, end_ns: int) -> list[list[Segment]]:
+        held = segments_between(buffer.segments(), first_pick_ns - self.margins.before_ns, end_ns)
+        return self.selection.by_sensor(held)
+
     def _provisional_picks(self, station: _Station) -> Iterator[Pick]:
-        if _length_ns(station.fresh) < _SMALLEST_STEP_NS:
-            return
-        soonest_ns, latest_ns = _PROVISIONAL_AFTER_NS
-        recent = spans.union((start - latest_ns, stop - soonest_ns) for start, stop in station.fresh)
-        station.fresh = []
-        for span in spans.intersection(recent, station.buffer.unfinished()):
-            for pick in self._scan(station.buffer, span):
-                same_phase_ns = (time_ns for phase, time_ns in station.announced if phase == pick.phase)
-                if all(abs(pick.time_ns - time_ns) > _SAME_ARRIVAL_NS for time_ns in same_phase_ns):
-                    station.announced.append((pick.phase, pick.time_ns))
-                    yield pick._replace(provisional=True)
+        buffer, announcer = station.buffer, station.announcer
+        for search in announcer.searches(buffer.ends_ns().values()):
+            for span in spans.intersection([search.onsets], buffer.unfinished()):
+                for segments in self._sensors(buffer, span[0], search.new[1]):
+                    picks = StationScan(announcer.lowered_picker(), segments, self._vertical).picks(*span)
+                    yield from announcer.announce(picks, search, self.selection.sensor(segments[0].codes))
 
 
 def _segments(packets: "bytes | Trace | Stream") -> list[Segment]:

@@ -17,7 +17,10 @@ _SAMPLES_PER_BATCH = 2**16
 
 
 def mend_spikes(samples: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The samples with a straight line across each spike, and whether there was any. The input is left as it is."""
+    """The samples with a straight line across each spike, and whether there was any. The input is left as it is.
+
+    Those at the very ends are not counted, since an earthquake that is cut off there looks the same.
+    """
     inner, head, tail = _find_spikes(samples), _wild_at_start(samples), _wild_at_start(samples[::-1])
     if not (inner or head or tail):
         return samples, False
@@ -27,7 +30,7 @@ def mend_spikes(samples: np.ndarray) -> tuple[np.ndarray, bool]:
         mended[start:stop] = line if samples.dtype.kind == "f" else np.rint(line)
     mended[:head] = mended[head]
     mended[len(mended) - tail :] = mended[-tail - 1]
-    return mended, True
+    return mended, any(_FAR_STEPS < start and stop < len(samples) - _FAR_STEPS for start, stop in inner)
 
 
 def _wild_at_start(samples: np.ndarray) -> int:

@@ -1,6 +1,6 @@
 """Time and memory of picknet and of SeisBench's PhaseNet, each as a whole process from miniSEED files to picks.
 
-    python scripts/benchmarks/speed.py $PICKNET_DATA/corpus/train/ridgecrest/waveforms
+    python scripts/benchmarks/speed.py $PICKNET_DATA/corpus/train/ridgecrest/waveforms [--only comparison]
 
 Prints a Markdown table. Run it on an idle Linux machine with 2 GB of free disk. It imports nothing heavy itself,
 because a child's peak memory starts from its parent's.
@@ -14,13 +14,18 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from compileall import compile_dir
+from functools import partial
 from pathlib import Path
+from statistics import median, median_low
 from typing import NamedTuple
 
 SCRIPTS = Path(__file__).parent
 PICKNET = [sys.executable, "-m", "picknet"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 WEEK_DAYS = 7
+DELAY_STATIONS = 6
+PARTS = ("comparison", "archives", "stream", "delay")
 
 Command = Sequence[str | Path]
 Row = tuple[str, str]
@@ -57,21 +62,53 @@ def measure(*commands: Command, environment: dict[str, str] | None = None, stdin
     return Cost(wall_s, cpu_s, max(usage.ru_maxrss for usage in usages) * 1024 / 1e6)
 
 
-def archive_rows(folder: Path, model: str, with_seisbench: bool) -> Iterator[Row]:
-    def pick(*arguments: str | Path) -> Cost:
-        return measure([*PICKNET, "pick", *arguments, "--model", model, "--out", folder / "picks.csv"])
+def pick_command(folder: Path, model: str, *arguments: str | Path) -> Command:
+    return [*PICKNET, "pick", *arguments, "--model", model, "--out", folder / "picks.csv"]
 
+
+def comparison_rows(folder: Path, model: str, runs: int, with_seisbench: bool) -> Iterator[Row]:
+    """The programs take turns, so that a change in the machine's speed meets them all."""
+    files = sorted((folder / "100").iterdir())
+    ours = f"picknet, {len(files)} station-days at 100 Hz"
+    programs = {ours: partial(measure, pick_command(folder, model, *files))}
+    if with_seisbench:
+        programs |= seisbench_programs(folder, files)
+    # Untimed, to bring the files into the page cache.
+    programs[ours]()
+    costs: dict[str, list[Cost]] = {name: [] for name in programs}
+    for _ in range(runs):
+        for name, program in programs.items():
+            costs[name].append(program())
+            print(f"{name}: {costs[name][-1].per_day(len(files))}", file=sys.stderr)
+    for name, own in costs.items():
+        yield name, median_low(own).per_day(len(files))
+    for name in list(programs)[1:]:
+        ratios = [theirs.wall_s / cost.wall_s for theirs, cost in zip(costs[name], costs[ours], strict=True)]
+        each = ", ".join(f"{ratio:.1f}" for ratio in ratios)
+        yield f"picknet's speed over {name.split(' (')[0]}", f"{median(ratios):.1f} times (the runs: {each})"
+
+
+def seisbench_programs(folder: Path, files: list[Path]) -> dict[str, partial[Cost]]:
+    command: Command = [sys.executable, SCRIPTS / "speed_seisbench.py"]
+    cache = {"SEISBENCH_CACHE_ROOT": str(folder / "seisbench")}
+    count = min(len(os.sched_getaffinity(0)), len(files))
+    shares = ([*command, "--tuned", *files[i::count]] for i in range(count))
+    return {
+        "SeisBench's PhaseNet at its defaults": partial(measure, [*command, *files], environment=cache),
+        f"SeisBench tuned ({count} one-thread processes, overlap 300, batch 32)": partial(
+            measure, *shares, environment=cache | ONE_THREAD
+        ),
+    }
+
+
+def archive_rows(folder: Path, model: str) -> Iterator[Row]:
     def median_pick(*arguments: str | Path) -> Cost:
-        return sorted(pick(*arguments) for _ in range(3))[1]
+        return median_low(measure(pick_command(folder, model, *arguments)) for _ in range(3))
 
     files = sorted((folder / "100").iterdir())
     days = len(files)
-    ours = median_pick(*files)
-    yield f"picknet, {days} station-days at 100 Hz", ours.per_day(days)
-    if with_seisbench:
-        yield from seisbench_rows(folder, files, ours)
     yield f"picknet, {days} station-days at 200 Hz", median_pick(folder / "200").per_day(days)
-    start_up = median_pick(folder / "hour.mseed", "--end", "2020-01-01T00:01:00", "--threshold", "0")
+    start_up = median_pick(folder / "minute.mseed", "--threshold", "0")
     yield "picknet, one minute of data: the cost of starting", f"{start_up.wall_s:.2f} s"
     many = min(days, 10)
     small, large = median_pick(files[0], "--workers", "1"), median_pick(*files[:many], "--workers", "1")
@@ -83,18 +120,6 @@ def archive_rows(folder: Path, model: str, with_seisbench: bool) -> Iterator[Row
         f"picknet, one file of {min(days, WEEK_DAYS)} days",
         median_pick(folder / "week.mseed").per_day(min(days, WEEK_DAYS)),
     )
-
-
-def seisbench_rows(folder: Path, files: list[Path], ours: Cost) -> Iterator[Row]:
-    command: Command = [sys.executable, SCRIPTS / "speed_seisbench.py"]
-    cache = {"SEISBENCH_CACHE_ROOT": str(folder / "seisbench")}
-    count = min(len(os.sched_getaffinity(0)), len(files))
-    default = measure([*command, *files], environment=cache)
-    yield "SeisBench's PhaseNet at its defaults", default.per_day(len(files))
-    tuned = measure(*([*command, "--tuned", *files[i::count]] for i in range(count)), environment=cache | ONE_THREAD)
-    yield f"SeisBench tuned ({count} one-thread processes, overlap 300, batch 32)", tuned.per_day(len(files))
-    yield "picknet's speed over SeisBench's defaults", f"{default.wall_s / ours.wall_s:.1f} times"
-    yield "picknet's speed over SeisBench tuned", f"{tuned.wall_s / ours.wall_s:.1f} times"
 
 
 def station_rows(folder: Path, model: str, days: int) -> Iterator[Row]:
@@ -110,7 +135,8 @@ def station_rows(folder: Path, model: str, days: int) -> Iterator[Row]:
 
 
 def delay_rows(folder: Path, model: str) -> Iterator[Row]:
-    command: Command = [sys.executable, SCRIPTS / "speed_delay.py", folder / "hour.mseed", model]
+    files = sorted((folder / "100").iterdir())[:DELAY_STATIONS]
+    command: Command = [sys.executable, SCRIPTS / "speed_delay.py", *files, "--model", model]
     for line in subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines():
         name, _, result = line.partition(": ")
         yield name, result
@@ -128,14 +154,24 @@ def daily_peaks_mb(command: Command, file: Path, days: int) -> Iterator[float]:
             yield int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
 
 
-def all_rows(folder: Path, model: str, days: int, with_seisbench: bool) -> Iterator[Row]:
-    yield from archive_rows(folder, model, with_seisbench)
-    yield from station_rows(folder, model, days)
-    yield from delay_rows(folder, model)
-    yield (
-        "`picknet --help` (median of 5 runs)",
-        f"{sorted(measure([*PICKNET, '--help']) for _ in range(5))[2].wall_s:.2f} s",
-    )
+def all_rows(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
+    if "comparison" in options.only:
+        yield from comparison_rows(folder, options.model, options.runs, not options.no_seisbench)
+    if "archives" in options.only:
+        yield from archive_rows(folder, options.model)
+        help_s = median(measure([*PICKNET, "--help"]).wall_s for _ in range(5))
+        yield "`picknet --help` (median of 5 runs)", f"{help_s:.2f} s"
+    if "stream" in options.only:
+        yield from station_rows(folder, options.model, options.days)
+    if "delay" in options.only:
+        yield from delay_rows(folder, options.model)
+
+
+def prepare(folder: Path, options: argparse.Namespace) -> None:
+    """Write the inputs that are missing, and compile picknet, as installing did for SeisBench."""
+    extras = ["--extras"] if {"archives", "stream"} & set(options.only) else []
+    measure([sys.executable, SCRIPTS / "speed_data.py", options.waveforms, folder, str(options.days), *extras])
+    compile_dir(SCRIPTS.parents[1] / "picknet", quiet=1)
 
 
 def main() -> None:
@@ -143,12 +179,16 @@ def main() -> None:
     parser.add_argument("waveforms", help="continuous three-component 100 Hz records, to be tiled into days")
     parser.add_argument("--days", type=int, default=12)
     parser.add_argument("--model", default="default")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--runs", type=int, default=3, help="of each program in the comparison")
     parser.add_argument("--no-seisbench", action="store_true")
+    parser.add_argument("--keep", type=Path, help="keep the inputs in this folder, and use those that are there")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        measure([sys.executable, SCRIPTS / "speed_data.py", options.waveforms, folder, str(options.days)])
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = (options.keep or Path(temporary)) / f"{options.days}-days"
+        prepare(folder, options)
         print("| Measurement | Result |\n|---|---|")
-        for name, result in all_rows(Path(folder), options.model, options.days, not options.no_seisbench):
+        for name, result in all_rows(folder, options):
             print(f"| {name} | {result} |", flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Writes the input of benchmark_speed.py: station-days tiled from shorter continuous records."""
+"""Writes the input of speed.py: station-days tiled from shorter continuous records."""
 
 import argparse
 import io
@@ -38,14 +38,23 @@ def miniseed(stream: Stream) -> bytes:
     return buffer.getvalue()
 
 
-def write_inputs(source: Path, out: Path, days: int) -> None:
-    records = three_component_records(source, days)
-    for name in ("100", "200"):
-        (out / name).mkdir(exist_ok=True)
+def write_days(records: list[StationRecord], out: Path, rate_hz: int) -> None:
+    """The folder gets its name when it is whole."""
+    partial = out / "partial"
+    partial.mkdir(parents=True, exist_ok=True)
     for number, record in enumerate(records):
-        for rate_hz in (100, 200):
-            day = tiled(record, f"S{number:02d}", 0, DAY_S, rate_hz)
-            (out / str(rate_hz) / f"S{number:02d}.mseed").write_bytes(miniseed(day))
+        (partial / f"S{number:02d}.mseed").write_bytes(miniseed(tiled(record, f"S{number:02d}", 0, DAY_S, rate_hz)))
+    partial.rename(out / str(rate_hz))
+
+
+def write_inputs(source: Path, out: Path, days: int, extras: bool) -> None:
+    if not (out / "100").exists():
+        write_days(three_component_records(source, days), out, 100)
+    if extras and not (out / "200").exists():
+        write_extras(three_component_records(source, days), out, days)
+
+
+def write_extras(records: list[StationRecord], out: Path, days: int) -> None:
     # The channels alternate every ten minutes, so that this can also be streamed.
     with (out / "week.mseed").open("wb") as week:
         for day_number in range(min(days, WEEK_DAYS)):
@@ -53,6 +62,8 @@ def write_inputs(source: Path, out: Path, days: int) -> None:
             for first_s in range(day_number * DAY_S, (day_number + 1) * DAY_S, 600):
                 week.write(miniseed(day.slice(FIRST_DAY + first_s, FIRST_DAY + first_s + 599.99)))
     (out / "hour.mseed").write_bytes(miniseed(tiled(records[0], "HOUR", 0, 3600)))
+    (out / "minute.mseed").write_bytes(miniseed(tiled(records[0], "MIN", 0, 60)))
+    write_days(records, out, 200)
 
 
 if __name__ == "__main__":
@@ -60,4 +71,5 @@ if __name__ == "__main__":
     parser.add_argument("source", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("days", type=int)
+    parser.add_argument("--extras", action="store_true", help="also 200 Hz days, a week, an hour and a minute")
     write_inputs(**vars(parser.parse_args()))

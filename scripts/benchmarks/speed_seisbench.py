@@ -1,4 +1,4 @@
-"""SeisBench's side of benchmark_speed.py: its PhaseNet, from miniSEED files to picks.
+"""SeisBench's side of speed.py: its PhaseNet, from miniSEED files to picks.
 
 The weights are random, so nothing is downloaded; the network's time does not depend on them. The thresholds are set
 out of reach, so that SeisBench is not charged for handling the nonsense picks of random weights.

@@ -1,0 +1,87 @@
+"""When an early pick is worth announcing.
+
+A model's first impression of an onset is often wrong, and nothing withdraws a pick. So a P waits for the last packet
+that keeps it within 2 s of its onset, unless the model is sure of it sooner. An S is announced only when it is sure.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from picknet.io.tables.pick_rows import Pick
+from picknet.picking.picker import Picker
+from picknet.signal import spans
+from picknet.signal.segment import NS_PER_S
+from picknet.signal.spans import Span
+
+# These times are divided by the picker's time scale. The first three are lengths of data after an onset.
+_SOONEST_S, _DEADLINE_S, _LATEST_S = 0.75, 2.0, 4.0
+_SMALLEST_STEP_S = 0.25
+_SAME_ARRIVAL_S = 1.0
+# A channel that is no further behind the others than this is waited for.
+_LONGEST_LAG_S = 1.1
+# What a pick needs, as multiples of the odds of the picker's own threshold.
+_DUE_P_ODDS, _SURE_P_ODDS, _SURE_S_ODDS = 0.8, 10.0, 5.0
+_REMEMBERED = 256
+
+
+class Search(NamedTuple):
+    """New data, and the onsets that it may bring out."""
+
+    new: Span
+    onsets: Span
+
+
+@dataclass
+class Announcer:
+    """One station's provisional picks."""
+
+    picker: Picker
+    announced: deque[tuple[str, int]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
+    """The phase, with the sensor if several are picked, and the time."""
+    _fresh: list[Span] = field(default_factory=list)
+
+    def add(self, span: Span) -> None:
+        self._fresh = spans.union([*self._fresh, span], self._ns(_SMALLEST_STEP_S))
+
+    def searches(self, channel_ends_ns: Iterable[int]) -> list[Search]:
+        """What has arrived since the last searches, given where each channel's latest packet ends."""
+        ends_ns, ready = list(channel_ends_ns), []
+        for start, stop in self._fresh:
+            now = min((end for end in ends_ns if stop - self._ns(_LONGEST_LAG_S) <= end < stop), default=stop)
+            # Tiny packets do not each start a scan.
+            if now - start >= self._ns(_SMALLEST_STEP_S):
+                ready.append((start, now))
+        self._fresh = spans.difference(self._fresh, ready)[-_REMEMBERED:]
+        return [Search(new, (new[0] - self._ns(_LATEST_S), new[1] - self._ns(_SOONEST_S))) for new in ready]
+
+    def lowered_picker(self) -> Picker:
+        """The picker that finds every pick that may be announced."""
+        own = self.picker.spec.thresholds
+        return self.picker.with_thresholds({phase: _at_odds(own[phase], _DUE_P_ODDS) for phase in own})
+
+    def announce(self, picks: Iterable[Pick], search: Search, sensor: tuple[str, ...]) -> Iterator[Pick]:
+        for pick in picks:
+            kind = ".".join((pick.phase, *sensor))
+            earlier_ns = (time_ns for other, time_ns in self.announced if other == kind)
+            is_new = all(abs(pick.time_ns - time_ns) > self._ns(_SAME_ARRIVAL_S) for time_ns in earlier_ns)
+            needed = _at_odds(self.picker.spec.thresholds[pick.phase], self._odds_needed(pick, search.new))
+            if is_new and pick.probability >= needed:
+                self.announced.append((kind, pick.time_ns))
+                yield pick._replace(provisional=True)
+
+    def _odds_needed(self, pick: Pick, new: Span) -> float:
+        if not pick.phase.startswith("P"):
+            return _SURE_S_ODDS
+        # The next packet is taken to be as long as this one.
+        step_ns, age_ns = new[1] - new[0], new[1] - pick.time_ns
+        due_ns = max(self._ns(_DEADLINE_S) - step_ns, self._ns(_SOONEST_S))
+        return _DUE_P_ODDS if due_ns < age_ns <= due_ns + step_ns else _SURE_P_ODDS
+
+    def _ns(self, seconds: float) -> int:
+        return round(seconds * NS_PER_S / self.picker.spec.time_scale)
+
+
+def _at_odds(probability: float, factor: float) -> float:
+    return factor * probability / (factor * probability + 1 - probability)
