@@ -15,8 +15,9 @@ import numpy as np
 from picknet.diagnostics import report_skip, warn
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.files import join_adjacent
+from picknet.picking.decoding import Onsets, decode, decoding_reach_samples
 from picknet.picking.grid import Grid, GriddedInstrument, GriddedRun, run_at
-from picknet.picking.peaks import find_peaks, one_phase_per_onset
+from picknet.picking.polarity import read_polarities
 from picknet.picking.silence import why_no_picks
 from picknet.picking.spec import PickerSpec
 from picknet.signal import spans
@@ -26,7 +27,6 @@ from picknet.signal.gaps import FLAT_S
 from picknet.signal.segment import EARLIEST_NS, LATEST_NS, NS_PER_S, Segment
 
 CHUNK_SAMPLES = 220_000
-_DECIMALS = 6
 
 
 class CurveModel(Protocol):
@@ -40,19 +40,9 @@ class CurveModel(Protocol):
 def reach_ns(spec: PickerSpec) -> tuple[int, int]:
     """How far before and after a pick a recorded sample can bear on it."""
     # Telling fill from data takes FLAT_S; the half second is for resampling and the guard around edges.
-    shared_s = _decoding_reach(spec) * spec.output_step_samples / spec.rate_hz + (FLAT_S + 0.5) / spec.time_scale
+    shared_s = decoding_reach_samples(spec) / spec.rate_hz + (FLAT_S + 0.5) / spec.time_scale
     before_s = spec.context_before_s + settling_time_s(spec.highpass_hz) + shared_s
     return round(before_s * NS_PER_S), round((spec.context_after_s + shared_s) * NS_PER_S)
-
-
-def _peak_reach(spec: PickerSpec) -> int:
-    return max(round(spec.separation_s * spec.rate_hz / spec.output_step_samples), 1)
-
-
-def _decoding_reach(spec: PickerSpec) -> int:
-    """In steps of the curves. A peak must beat those of other phases nearby, and they their own neighbours."""
-    rivals = spec.phase_separation_s * spec.rate_hz / spec.output_step_samples
-    return _peak_reach(spec) + (ceil(rivals) + 1 if rivals and len(spec.phases) > 1 else 0)
 
 
 def scan_stations(picker: CurveModel, segments: Iterable[Segment], vertical: str | None) -> list["StationScan"]:
@@ -176,7 +166,7 @@ class StationScan:
     def _curves(self, instrument: GriddedInstrument, first: int, stop: int) -> tuple[int, dict[str, np.ndarray]]:
         """Curves that are exact as far as peaks between two grid points look, and the point where they begin."""
         spec = self._spec
-        margin = (_decoding_reach(spec) + 1) * spec.output_step_samples
+        margin = decoding_reach_samples(spec) + spec.output_step_samples
         origin = first - margin - ceil(spec.context_before_s * spec.rate_hz)
         end = stop + margin + ceil(spec.context_after_s * spec.rate_hz)
         origin -= origin % spec.stride_samples
@@ -185,40 +175,32 @@ class StationScan:
 
     def _chunk_picks(self, instrument: GriddedInstrument, first: int, stop: int) -> Iterator[Pick]:
         origin, curves = self._curves(instrument, first, stop)
-        spec, step = self._spec, self._spec.output_step_samples
-        for row, (phase, (peaks, summits)) in enumerate(zip(spec.phases, self._peaks(curves), strict=True)):
-            errors_s = curves["uncertainty_s"][row, peaks] if "uncertainty_s" in curves else peaks * nan
-            values = np.stack([curves["probability"][row, peaks], errors_s / spec.time_scale], dtype=np.float64)
-            values, indices = values.round(_DECIMALS), origin + peaks * step
-            kept = (first <= indices) & (indices < stop) & (values[0] >= spec.thresholds[phase])
-            if kept.any():
-                kept &= ~instrument.near_edge(indices)
-                yield from self._credited(instrument, phase, indices[kept], summits[kept] * step, values[:, kept])
+        for phase, found in decode(curves, self._spec, origin).items():
+            onsets = found.where(
+                (first <= found.indices) & (found.indices < stop) & ~instrument.near_edge(found.indices)
+            )
+            # Between two edges, all picks go to the same recording.
+            stretches = np.searchsorted(self._edges, onsets.indices, side="right")
+            for begin, end in pairwise(np.flatnonzero(np.diff(stretches, prepend=-1, append=-1)).tolist()):
+                index = int(onsets.indices[begin])
+                if run := self._run(instrument, phase, index):
+                    has_first_motion = phase.startswith("P") and run is run_at(instrument.components[0], index)
+                    yield from self._credited(run, phase, onsets.where(slice(begin, end)), has_first_motion)
 
-    def _peaks(self, curves: dict[str, np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each phase's peaks and their summits, as `find_peaks` gives them, including all that reach its threshold."""
-        spec, probabilities = self._spec, curves["probability"]
-        # A rival counts even below its own threshold, so that filtering the picks is the same as raising a threshold.
-        eligible = probabilities >= min(spec.thresholds[phase] for phase in spec.phases) - 10**-_DECIMALS
-        timing = curves.get("timing", probabilities)
-        peaks = [find_peaks(*rows, _peak_reach(spec)) for rows in zip(timing, eligible, strict=True)]
-        within = spec.phase_separation_s * spec.rate_hz / spec.output_step_samples
-        return one_phase_per_onset(peaks, probabilities, within) if within else peaks
-
-    def _credited(
-        self, instrument: GriddedInstrument, phase: str, indices: np.ndarray, fractions: np.ndarray, values: np.ndarray
-    ) -> Iterator[Pick]:
-        """Picks from peaks, a stretch at a time: between two edges, all go to the same recording."""
-        stretches = np.searchsorted(self._edges, indices, side="right")
-        for begin, end in pairwise(np.flatnonzero(np.diff(stretches, prepend=-1, append=-1)).tolist()):
-            if run := self._run(instrument, phase, int(indices[begin])):
-                network, station, location, channel = run.run.segment.codes
-                times_ns = (run.true_times_ns(indices[begin:end], fractions[begin:end]) + 500) // 1000 * 1000
-                named, rest = (network, station, phase, location, channel), (False, self._spec.name)
-                rows = zip(times_ns.tolist(), *values[:, begin:end].tolist(), strict=True)
-                yield from [
-                    Pick(time_ns, *named, probability, error_s, *rest) for time_ns, probability, error_s in rows
-                ]
+    def _credited(self, run: GriddedRun, phase: str, onsets: Onsets, has_first_motion: bool) -> list[Pick]:
+        segment, count = run.run.segment, len(onsets.indices)
+        network, station, location, channel = segment.codes
+        times_ns = (run.true_times_ns(onsets.indices, onsets.fractions) + 500) // 1000 * 1000
+        polarities, chances = [""] * count, [nan] * count
+        if has_first_motion:
+            along_ns = run.even_times_ns(onsets.indices, onsets.fractions)
+            polarities, chances = read_polarities(segment, along_ns, self._spec.time_scale)
+        numbers = (values.tolist() for values in (times_ns, onsets.probabilities, onsets.uncertainties_s))
+        author = self._spec.name
+        return [
+            Pick(time_ns, network, station, phase, location, channel, probability, error_s, False, author, sign, chance)
+            for time_ns, probability, error_s, sign, chance in zip(*numbers, polarities, chances, strict=True)
+        ]
 
     def _run(self, instrument: GriddedInstrument, phase: str, index: int) -> GriddedRun | None:
         """The recording that a pick is credited to, or None if no pick may be made there."""

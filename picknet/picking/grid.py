@@ -64,8 +64,12 @@ class GriddedRun:
         self.first = self._origin + ceil(self._fraction - 1e-6)
         self.stop = self._origin + floor(self._fraction + (len(segment.samples) - 1) / self._step + 1e-6) + 1
 
+    def even_times_ns(self, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """Counted along the samples, without regard to steps of the recorder's clock."""
+        return self._grid.times_ns(indices, fractions) - self._moved_ns
+
     def true_times_ns(self, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-        times_ns = self._grid.times_ns(indices, fractions) - self._moved_ns
+        times_ns = self.even_times_ns(indices, fractions)
         return times_ns + self.run.shifts_ns(times_ns)
 
     def condition(self, first: int, stop: int, highpass_hz: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 from picknet.errors import UsageError
@@ -41,6 +42,7 @@ def check_vertical(vertical: str | None) -> None:
         raise UsageError("Z is always the vertical; --vertical names the one to use where there is no Z")
 
 
+@lru_cache(maxsize=256)
 def split_channel(channel: str) -> tuple[str, str]:
     """The pattern that an instrument's channels share, and this one's orientation."""
     channel = channel.strip().upper()

@@ -30,7 +30,7 @@ def mend_spikes(samples: np.ndarray) -> tuple[np.ndarray, bool]:
         mended[start:stop] = line if samples.dtype.kind == "f" else np.rint(line)
     mended[:head] = mended[head]
     mended[len(mended) - tail :] = mended[-tail - 1]
-    return mended, any(_FAR_STEPS < start and stop < len(samples) - _FAR_STEPS for start, stop in inner)
+    return mended, any(start > _FAR_STEPS and stop < len(samples) - _FAR_STEPS for start, stop in inner)
 
 
 def _wild_at_start(samples: np.ndarray) -> int:

@@ -10,10 +10,12 @@ from obspy import UTCDateTime
 from picknet.archive import run as archive
 from picknet.archive import tasks
 from picknet.archive.journal import Journal
-from picknet.archive.pick import pick
+from picknet.archive.pick import pick, pick_by_day
 from picknet.cli.main import run
 from picknet.errors import PicknetError, SkippedInputWarning
+from picknet.io.tables.pick_rows import to_table
 from picknet.io.tables.picks import read_picks
+from picknet.io.waveforms.selection import Selection
 from tests.picking.records import assert_same_picks, recording, seconds
 
 MIDNIGHT = UTCDateTime("2024-01-01")
@@ -213,3 +215,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_identical_picks(sds, tmp_path,
                 worker.wait()
     assert outstanding[0] > 0
     pd.testing.assert_frame_equal(picks, pick(sds, "stalta", workers=1), check_exact=True)
+
+
+def test_picking_by_day_hands_on_each_day_and_resumes(toy, network, sds, tmp_path, capsys):
+    for _ in range(2):
+        days = {}
+        stations = pick_by_day(sds, tasks.Job(toy, Selection(), None), days.__setitem__, tmp_path, 1, None)
+        assert list(days) == [19722, 19723]
+        assert all(one.time_ns // 86_400_000_000_000 == day for day in days for one in days[day])
+        assert_same_picks(to_table(days[19722] + days[19723]), toy.pick(network), 1e-5, 1e-4)
+    assert len(stations) == 5
+    assert capsys.readouterr().err.count("resuming") == 1
+
+
+def test_a_script_with_no_main_guard_is_told_so(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import types\nfrom picknet import workers\nworkers.sys = types.SimpleNamespace(platform='darwin')\n"
+        "with workers.process_pool(2):\n    pass\n"
+    )
+    errors = subprocess.run([sys.executable, script], capture_output=True, text=True).stderr
+    assert errors.count("Traceback") == 1
+    assert 'under `if __name__ == "__main__":`' in errors.splitlines()[-1]

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from obspy import Stream
 
 from picknet.errors import PicknetWarning
-from picknet.io.tables.pick_rows import to_table
+from picknet.io.tables.pick_rows import Pick, to_table
 from picknet.live.picker import StreamPicker
+from picknet.live.provisional import Announcer
+from picknet.picking.models import load_picker
 from tests.picking.records import START, assert_same_picks, miniseed, recording, seconds, split, without
 
 ONSETS_S = (25, 95, 170, 233)
@@ -136,3 +138,43 @@ def test_what_is_held_stays_flat_over_a_week(toy):
         if number % 48 == 0:
             sizes.append(len(json.dumps(live.state())))
     assert max(sizes[12:]) <= 1.02 * max(sizes[:12]) < 200_000
+
+
+def test_channels_that_arrive_in_turn_give_the_provisional_picks_of_channels_that_arrive_together():
+    packets = split(recording((15,), 22), 100)
+    together = [Stream(packets[first : first + 3]) for first in range(0, len(packets), 3)]
+    found = []
+    for feed in (packets, together):
+        live = StreamPicker(provisional=True)
+        found.append([pick[:7] for packet in feed for pick in live.feed(packet) if pick.provisional])
+    assert found[0] == found[1] != []
+
+
+@pytest.mark.parametrize(
+    ("phase", "probability", "packet_s", "announced_at_s"),
+    [
+        ("P", 0.99, 0.5, 1),
+        ("P", 0.5, 0.5, 2),
+        ("P", 0.5, 3, 3),
+        ("P", 0.1, 0.5, None),
+        ("S", 0.35, 0.5, None),
+        ("S", 0.99, 1, 1),
+    ],
+)
+def test_a_provisional_pick_is_announced_when_sure_or_due(toy, phase, probability, packet_s, announced_at_s):
+    announcer, pick, times_s = Announcer(toy), Pick(0, "XX", "ONE", phase, "", "HHZ", probability, 0.1), []
+    for start_s in np.arange(0, 6, packet_s):
+        announcer.add((round(start_s * 1e9), round((start_s + packet_s) * 1e9)))
+        (search,) = announcer.searches([])
+        if search.onsets[0] <= 0 < search.onsets[1]:
+            times_s += [start_s + packet_s for _ in announcer.announce([pick], search, ())]
+    assert times_s == ([announced_at_s] if announced_at_s else [])
+
+
+def test_a_recording_turned_over_gives_the_opposite_first_motions():
+    upright, turned = recording(duration_s=50), recording(duration_s=50)
+    for trace in turned:
+        trace.data = -trace.data
+    for record, polarity in ((upright, "positive"), (turned, "negative")):
+        for picks in (load_picker().pick(record), streamed(None, split(record, 1000))):
+            assert picks["polarity"].tolist() == [polarity, ""]

@@ -12,7 +12,9 @@ from picknet.picking import engine
 from picknet.picking.detections import find_detections
 from picknet.picking.models import shipped_names
 from picknet.picking.peaks import find_peaks
-from tests.picking.records import START, assert_same_picks, recording, seconds
+from picknet.picking.picker import Picker
+from picknet.picking.spec import PickerSpec
+from tests.picking.records import START, TOY_SPEC, assert_same_picks, recording, seconds
 
 
 @given(st.lists(st.integers(0, 6), min_size=12, max_size=80), st.integers(1, 5))
@@ -165,3 +167,39 @@ def test_detections_pair_each_p_with_its_own_s():
 
 def test_no_picks_give_no_detections_but_their_columns():
     assert {"station", "p_time", "s_time", "probability"} <= set(find_detections(empty_picks()))
+
+
+class TwoPeaks(Picker):
+    """A P ten seconds into the data, and an S some steps of 0.04 s after it."""
+
+    def __init__(self, steps, heights, **spec):
+        self.spec = PickerSpec(**{**TOY_SPEC.model_dump(exclude_unset=True), **spec})
+        self.places, self.heights = np.array([[250], [250 + steps]]), np.array(heights)[:, None]
+
+    def curves(self, waveform):
+        steps = np.cumsum(np.isfinite(waveform[0, ::4]))
+        return {"probability": self.heights * np.exp(-((steps - self.places) ** 2) / 2)}
+
+
+@pytest.mark.parametrize(
+    ("steps", "heights", "phases"),
+    [(1, (0.7, 0.8), "S"), (-3, (0.9, 0.8), "P"), (0, (0.8, 0.8), "P"), (4, (0.7, 0.8), "PS")],
+)
+def test_one_onset_gets_only_its_more_probable_phase(steps, heights, phases):
+    assert "".join(TwoPeaks(steps, heights).pick(recording((), 20))["phase"]) == phases
+
+
+def test_a_rival_across_the_end_of_a_run_still_counts():
+    stream, picker = recording((), 20), TwoPeaks(3, (0.7, 0.8))
+    border = picker.pick(stream)["time"].iloc[0] - pd.Timedelta(seconds=0.06)
+    with pytest.warns(PicknetWarning, match="no picks"):
+        assert pick(stream, picker, end=border).empty
+
+
+def test_a_version_1_picker_decodes_and_describes_itself_as_before():
+    picker = TwoPeaks(1, (0.7, 0.8), format_version=1)
+    assert "".join(picker.pick(recording((), 20))["phase"]) == "PS"
+    assert not picker.spec.mends_input
+    assert {"time_scale", "mends_input", "phase_separation_s"}.isdisjoint(picker.spec.model_dump())
+    scaled = PickerSpec.parse(picker.spec.at_time_scale(10).model_dump(), "a file")
+    assert (scaled.format_version, scaled.time_scale, scaled.mends_input) == (2, 10, False)

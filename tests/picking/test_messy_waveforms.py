@@ -42,7 +42,19 @@ def picker_input(stream, **options):
 
 @pytest.mark.parametrize(
     "channels",
-    ["HHZ HH1 HH2", "EHZ EH2 EH3", "UD NS EW", "UD1 NS1 EW1", "hhz hhn hhe", "Z N E", "U N E", "HNZ HNR HNT"],
+    [
+        "HHZ HH1 HH2",
+        "EHZ EH2 EH3",
+        "UD NS EW",
+        "UD1 NS1 EW1",
+        "hhz hhn hhe",
+        "Z N E",
+        "U N E",
+        "HNZ HNR HNT",
+        "Z NS EW",
+        "U-D N-S E-W",
+        "Vert North East",
+    ],
 )
 def test_component_names(channels):
     np.testing.assert_array_equal(picker_input(recording(channels=channels)[::-1]), picker_input(recording()))
@@ -229,3 +241,60 @@ def test_clipping_is_not_taken_for_a_gap(toy):
 
 def test_an_event_in_the_last_seconds(any_picker):
     assert np.abs(seconds(any_picker.pick(recording((88,))), "P") - 88).min() < 0.4
+
+
+@pytest.mark.parametrize(
+    ("channels", "guess", "vertical"),
+    [
+        ("HH0 HH1 HH2", "0 is taken as the vertical", "0"),
+        ("0 1 2", "0 is taken as the vertical", "0"),
+        ("EHV EHN EHE", "V is taken as the vertical", "V"),
+        ("SBZ SBN SBE", "taken for a seismometer", "SBZ"),
+        ("HHZ HHA HHB", "[AB] is taken as a horizontal", "HHZ"),
+        ("HHZ HHU HHV", "[UV] is taken as a horizontal", "HHZ"),
+    ],
+)
+def test_a_doubtful_name_is_guessed_aloud_unless_it_is_stated(channels, guess, vertical):
+    stream, expected = recording(channels=channels), picker_input(recording())
+    with pytest.warns(PicknetWarning, match=guess):
+        np.testing.assert_array_equal(picker_input(stream), expected)
+    np.testing.assert_array_equal(picker_input(stream, vertical=vertical), expected)
+
+
+@pytest.mark.parametrize(
+    ("channels", "vertical"), [("HDH", "HDH"), ("HHC HHA HHB", "c"), ("HH6 HH4 HH5", "6"), ("HHZ HHN HHE", "1")]
+)
+def test_the_user_can_overrule_a_name(channels, vertical):
+    plain = " ".join(["HHZ", "HHN", "HHE"][: len(channels.split())])
+    waveform = picker_input(recording(channels=channels), vertical=vertical)
+    np.testing.assert_array_equal(waveform, picker_input(recording(channels=plain)))
+
+
+def test_blanks_around_a_name_do_not_count():
+    np.testing.assert_array_equal(
+        picker_input(relabelled(recording(channels="Z"), channel=" BZ")), picker_input(recording(channels="BHZ"))
+    )
+
+
+@pytest.mark.parametrize("others", ["HH1 HH2", "HHU HHV HHW", "HHR HHT", "HH7"])
+def test_each_spare_channel_is_named_once(others):
+    with pytest.warns(PicknetWarning) as caught:
+        waveform = picker_input(recording() + recording(channels=others, seed=3))
+    np.testing.assert_array_equal(waveform, picker_input(recording()))
+    assert [str(one.message).split(": left out")[0] for one in caught] == [f"XX.ONE..{one}" for one in others.split()]
+
+
+def spiked(stream):
+    stream[0].data[2900] = 2**23 - 1
+    return stream
+
+
+def test_a_spike_is_mended_and_named(toy):
+    with pytest.warns(PicknetWarning, match="XX.ONE..HHZ: has spikes"):
+        assert_same_picks(toy.pick(spiked(recording())), toy.pick(recording()))
+
+
+def test_a_gap_filled_with_a_line_is_a_gap():
+    holed = without(recording(), 40, 46)
+    waveform = picker_input(holed.copy().merge(fill_value="interpolate"))
+    assert np.isnan(waveform[0]).sum() == pytest.approx(np.isnan(picker_input(holed)[0]).sum(), abs=4)

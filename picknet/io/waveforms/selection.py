@@ -40,11 +40,12 @@ class Selection:
         is_spelt_out = any(pattern.location == codes.location.upper() for pattern in self._matching(codes))
         return (codes.location,) if is_spelt_out else ()
 
-    def by_sensor(self, segments: Iterable[Segment]) -> list[list[Segment]]:
+    def by_sensor(self, segments: list[Segment]) -> list[list[Segment]]:
         """A station's segments, in the groups that each get picks of their own."""
+        sensors = {codes: self.sensor(codes) for codes in {segment.codes for segment in segments}}
         groups: dict[tuple[str, ...], list[Segment]] = {}
         for segment in segments:
-            groups.setdefault(self.sensor(segment.codes), []).append(segment)
+            groups.setdefault(sensors[segment.codes], []).append(segment)
         return [groups[sensor] for sensor in sorted(groups)]
 
     @property
