@@ -1,34 +1,41 @@
 """Why association found nothing."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from picknet.association.octo import Octo
-from picknet.association.rules import Rules, as_flag
-from picknet.earth.traveltimes.base import RadialTravelTimes
+from picknet.association.network import Network
+from picknet.association.rules import FEWEST_PICKS, AssociationSettings, Counts, Rules, as_flag
+from picknet.association.search import Searcher, Window
+from picknet.association.stream import Stream
 
-_FEWEST_PICKS = 4
 _BURSTS_TRIED = 5
 
 
-def explain_nothing(picks: pd.DataFrame, model: RadialTravelTimes, octo: Octo, folder: Path) -> str:
-    """Name the rule that stands in the way, by relaxing each in turn on the densest bursts of picks."""
-    rules, stations = octo.rules, picks.drop_duplicates("site")
-    with_p = picks["site"][~picks["is_s"]].nunique()
+def explain_nothing(stream: Stream, network: Network, counts: Counts | None) -> str:
+    """Name the rule that stands in the way, by relaxing each in turn on the densest bursts of picks.
+
+    `counts` are the least that any slice asked of an event.
+    """
+    rules = network.rules
+    if counts:
+        rules = rules.model_copy(update={"min_picks": counts.picks, "min_p_and_s": counts.p_and_s})
+    with_p = len(np.unique(stream.site[~stream.is_s]))
     if with_p < rules.min_p_picks:
         return f"P picks come from {with_p} stations, and the rule is {as_flag('min_p_picks', rules.min_p_picks)}"
-    bursts = list(_densest_bursts(picks, octo.longest_travel_s))
-    if len(bursts[0]) < _FEWEST_PICKS:
+    bursts = list(_densest_bursts(stream, network.travel_s))
+    if len(bursts[0]) < FEWEST_PICKS:
         return (
-            f"no {octo.longest_travel_s:.0f} s (the longest travel time) hold more than {len(bursts[0])} picks, "
+            f"no {network.travel_s:.0f} s (the longest travel time) hold more than {len(bursts[0])} picks, "
             f"and the rule is {as_flag('min_picks', rules.min_picks)}: check the clocks, or pick at a lower threshold"
         )
+    live = np.zeros(1), np.zeros((1, len(network.sites_km)), bool)
     for change in _relaxations(rules):
-        relaxed = Octo(stations, model, rules.model_copy(update=change), folder)
-        if any(relaxed.find(burst, relaxed.rules) for burst in bursts):
+        relaxed = rules.model_copy(update=change)
+        settings = AssociationSettings(min_p_and_s=relaxed.min_p_and_s)
+        searcher = Searcher(Network(network.stations, network.model, relaxed, may_deepen=False), settings)
+        needed = Counts(relaxed.min_picks, relaxed.min_p_picks, relaxed.min_p_and_s)
+        if any(searcher.search(Window(-np.inf, np.inf, burst, *live, needed))[0] for burst in bursts if len(burst)):
             now = " ".join(as_flag(name, getattr(rules, name)) for name in change)
             return f"none meets {now}. Try {' '.join(as_flag(*item) for item in change.items())}."
     return (
@@ -38,12 +45,12 @@ def explain_nothing(picks: pd.DataFrame, model: RadialTravelTimes, octo: Octo, f
     )
 
 
-def _densest_bursts(picks: pd.DataFrame, length_s: float) -> Iterator[pd.DataFrame]:
-    times_s = picks["time_s"].to_numpy()
+def _densest_bursts(stream: Stream, length_s: float) -> Iterator[Stream]:
+    times_s = stream.time_s
     counts = np.searchsorted(times_s, times_s + length_s) - np.arange(len(times_s))
     for _ in range(_BURSTS_TRIED):
         first = counts.argmax()
-        yield picks.iloc[first : first + counts[first]]
+        yield stream[first : first + counts[first]]
         counts[np.abs(times_s - times_s[first]) < length_s] = 0
 
 
@@ -60,6 +67,6 @@ def _relaxations(rules: Rules) -> Iterator[dict[str, float]]:
     yield {"margin_km": min(4 * max(rules.margin_km, rules.max_depth_km), 3000)}
     yield {"max_depth_km": min(4 * max(rules.margin_km, rules.max_depth_km), 700)}
     yield {"tolerance_s": min(3 * rules.tolerance_s, 30)}
-    if rules.min_picks > _FEWEST_PICKS:
-        yield {"min_picks": _FEWEST_PICKS}
-        yield {"min_picks": _FEWEST_PICKS, "min_p_and_s": 0}
+    if rules.min_picks > FEWEST_PICKS:
+        yield {"min_picks": FEWEST_PICKS}
+        yield {"min_picks": FEWEST_PICKS, "min_p_and_s": 0}

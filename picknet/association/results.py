@@ -5,19 +5,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from picknet.association.rules import Rules, as_flag
+from picknet.location.volume import SearchVolume
 
 EVENT_COLUMNS = ("event_id", "time", "latitude", "longitude", "depth_km", "n_picks", "false_probability", "accepted")
-
-
-@dataclass(frozen=True)
-class SearchVolume:
-    """Where sources were looked for: a box in `LocalFrame(latitude, longitude)`. Each pair is (least, greatest)."""
-
-    latitude: float
-    longitude: float
-    east_km: tuple[float, float]
-    north_km: tuple[float, float]
-    depth_km: tuple[float, float]
 
 
 def no_events() -> pd.DataFrame:
@@ -28,7 +18,7 @@ def no_events() -> pd.DataFrame:
 @dataclass(frozen=True)
 class Association:
     picks: pd.DataFrame
-    """Every pick. Those of an accepted event have its event_id and false_probability."""
+    """Every pick. Those of an accepted event have its event_id, false_probability and search_volume."""
     rules: Rules | None
     """The rules that were used, given or derived; None if there was no pick to derive them from."""
     events: pd.DataFrame = field(default_factory=no_events)

@@ -1,6 +1,7 @@
 """What counts as an event, and where to look for one: derived from the network and its picks."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,11 @@ from pydantic import Field
 from picknet.earth.geodesy import LocalFrame
 from picknet.settings import Settings
 
+# Errors of a velocity model grow with the path, though more slowly than in proportion.
+TOLERANCE_S_PER_ROOT_KM = 0.14
+FEWEST_PICKS = 4
 _KM_PER_S_MINUS_P_SECOND = 8.0
+_SLOWEST_KM_S = 2.0
 _S_MINUS_P_TRIED_S = np.geomspace(0.02, 90, 60)
 # With fewer S picks than this share of the P picks, most events have none.
 _SCARCE_S = 0.25
@@ -18,7 +23,7 @@ _SCARCE_S = 0.25
 class AssociationSettings(Settings):
     """Whatever is left out is derived."""
 
-    min_picks: int | None = Field(default=None, ge=4)
+    min_picks: int | None = Field(default=None, ge=FEWEST_PICKS)
     min_p_picks: int | None = Field(default=None, ge=0)
     min_p_and_s: int | None = Field(default=None, ge=0)  # stations with both
     tolerance_s: float | None = Field(default=None, ge=0.005, le=30)  # the largest residual of an associated pick
@@ -37,22 +42,49 @@ class Rules(Settings):
     max_depth_km: float
 
 
+class Counts(NamedTuple):
+    """What an event needs."""
+
+    picks: int
+    p_picks: int
+    p_and_s: int  # stations with both
+
+
 def as_flag(name: str, value: float) -> str:
     return f"--{name.removesuffix('_km').replace('tolerance_s', 'tolerance').replace('_', '-')} {value:g}"
 
 
-def derive_rules(picks: pd.DataFrame, settings: AssociationSettings) -> Rules:
-    """`picks` has the columns of `prepare_picks`, with `time_s` and a `site` number for each station."""
-    stations = picks.drop_duplicates("site")
-    east_km, north_km = LocalFrame.around(stations["latitude"], stations["longitude"]).to_local(
-        stations["latitude"], stations["longitude"]
-    )
+def at_useful_stations(picks: pd.DataFrame, sites: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The picks and the sites, numbered anew, without the stations whose every pick is too lonely to join an event;
+    and the picks that are not lonely. Strays then have no say in the rules.
+
+    `picks` has sorted `time_s`, `is_s`, and `site`, which is a row of `sites`.
+    """
+    times_s = picks["time_s"].to_numpy()
+    reach_s = usual_s_minus_p_s(picks) * 3 + max(_aperture_km(sites) / _SLOWEST_KM_S, 15)
+    # A pick is crowded if it is one of any run of enough picks within that reach.
+    starts = times_s[FEWEST_PICKS - 1 :] - times_s[: max(len(times_s) - FEWEST_PICKS + 1, 0)] <= reach_s
+    if not starts.any():
+        return picks, sites, picks
+    crowded = np.convolve(starts, np.ones(FEWEST_PICKS, bool))
+    useful = np.isin(sites.index, picks["site"][crowded].unique())
+    renumbered = picks.assign(site=(np.cumsum(useful) - 1)[picks["site"]])
+    return renumbered[useful[picks["site"]]], sites[useful].reset_index(drop=True), renumbered[crowded]
+
+
+def _aperture_km(sites: pd.DataFrame) -> float:
+    latitude, longitude = sites["latitude"], sites["longitude"]
+    radii_km = np.hypot(*LocalFrame.around(latitude, longitude).to_local(latitude, longitude))
     # A few distant stations should not loosen the rules for all the others.
-    aperture_km = max(2 * float(np.quantile(np.hypot(east_km, north_km), 0.9)), 0.1)
+    return max(2 * float(np.quantile(radii_km, 0.9)), 0.1)
+
+
+def derive_rules(picks: pd.DataFrame, sites: pd.DataFrame, settings: AssociationSettings) -> Rules:
+    """From what `at_useful_stations` returns."""
+    aperture_km = _aperture_km(sites)
     source_distance_km = _KM_PER_S_MINUS_P_SECOND * usual_s_minus_p_s(picks)
     lengths = {
-        # Errors of a velocity model grow with the path, though more slowly than in proportion.
-        "tolerance_s": 0.14 * math.sqrt(max(aperture_km, source_distance_km)),
+        "tolerance_s": TOLERANCE_S_PER_ROOT_KM * math.sqrt(max(aperture_km, source_distance_km)),
         "margin_km": min(max(aperture_km / 2, source_distance_km), 1000),
         "max_depth_km": min(max(aperture_km / 2, source_distance_km, min(2 * aperture_km, 30)), 700),
     }
@@ -61,6 +93,14 @@ def derive_rules(picks: pd.DataFrame, settings: AssociationSettings) -> Rules:
         derived["min_p_picks"] = min(derived["min_p_picks"], settings.min_picks)
         derived["min_p_and_s"] = min(derived["min_p_and_s"], settings.min_picks // 2)
     return Rules.model_validate(derived | settings.model_dump(exclude_none=True, include=set(Rules.model_fields)))
+
+
+def local_counts(rules: Rules, settings: AssociationSettings, loose_rate_hz: float) -> Counts:
+    """The network's counts are for dense picks. Where few picks are loose, a smaller event stands out from them."""
+    within_tolerance = 2 * rules.tolerance_s * loose_rate_hz
+    picks = settings.min_picks or min(rules.min_picks, max(6, round(5 + 4 * within_tolerance)))
+    p_and_s = min(rules.min_p_and_s, 2) if settings.min_p_and_s is None and picks < 10 else rules.min_p_and_s
+    return Counts(picks, rules.min_p_picks, p_and_s)
 
 
 def _counts(picks: pd.DataFrame) -> dict[str, float]:

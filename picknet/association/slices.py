@@ -1,69 +1,106 @@
 """Association over any span of time: overlapping slices, searched apart and merged in a fixed order."""
 
-import bisect
-import os
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from picknet.association.octo import Group, Octo
-from picknet.association.rules import Rules
-from picknet.console import progress_bar
+from picknet.association.journal import Journal
+from picknet.association.network import Network
+from picknet.association.rules import Counts
+from picknet.association.search import Event, Searcher, Window
+from picknet.association.stream import Outages, Stream
+from picknet.console import stderr
+from picknet.workers import Workers, run_all
 
-_SLICE_IN_TRAVEL_TIMES = 20
-
-
-def time_slices(picks: pd.DataFrame, longest_travel_s: float) -> list[tuple[float, float, pd.DataFrame]]:
-    """Spans of origin time, each with the picks (sorted by `time_s`) that bear on it."""
-    length_s, times_s = _SLICE_IN_TRAVEL_TIMES * longest_travel_s, picks["time_s"].to_numpy()
-    starts_s = length_s * np.unique(np.r_[times_s, times_s - longest_travel_s] // length_s)
-    firsts = np.searchsorted(times_s, starts_s - longest_travel_s)
-    lasts = np.searchsorted(times_s, starts_s + length_s + longest_travel_s)
-    return [(start, start + length_s, picks.iloc[i:j]) for start, i, j in zip(starts_s, firsts, lasts, strict=True)]
+_SLICE_IN_TRAVEL_TIMES = 30
+_SHORTEST_SLICE_S = 300.0
 
 
-def _p_only(rules: Rules, stations: int) -> Rules:
-    """A large event may saturate the sensors and leave no S, but then most stations have its P."""
-    needed = max(rules.min_picks, stations // 2)
-    return rules.model_copy(update={"min_picks": needed, "min_p_picks": needed, "min_p_and_s": 0})
+def slice_length_s(network: Network) -> float:
+    return max(_SLICE_IN_TRAVEL_TIMES * network.travel_s, _SHORTEST_SLICE_S)
 
 
-def _search(octo: Octo, allow_p_only: bool, time_slice: tuple[float, float, pd.DataFrame]) -> list[Group]:
-    start_s, end_s, picks = time_slice
-    groups = octo.find(picks, octo.rules)
-    if allow_p_only and octo.rules.min_p_and_s:
-        left = picks.drop([row for group in groups for row in group.rows])
-        groups += octo.find(left, _p_only(octo.rules, picks["site"].nunique()))
-    # Two slices may time one event a little differently. Both keep it, and the merge drops one.
-    slack_s = 2 * octo.rules.tolerance_s
-    return [group for group in groups if start_s - slack_s <= group.origin_s < end_s + slack_s]
+class Slices(Sequence[tuple[int, Window]]):
+    """The windows that hold enough picks, each made when it is asked for. Slice n starts n lengths after 1970."""
+
+    def __init__(
+        self, stream: Stream, network: Network, outages: Outages, counts: Mapping[int, Counts] | None = None
+    ) -> None:
+        """With `counts`, only the slices that it names are taken, and their events need those counts."""
+        self.stream, self._outages, self._counts = stream, outages, counts
+        self._length_s, self._step_s, time_s = slice_length_s(network), network.travel_s / 2, stream.time_s
+        numbers = np.union1d(time_s // self._length_s, (time_s - network.deep_travel_s) // self._length_s).astype(int)
+        firsts = np.searchsorted(time_s, numbers * self._length_s - network.travel_s)
+        lasts = np.searchsorted(time_s, (numbers + 1) * self._length_s + network.deep_travel_s)
+        kept = (lasts - firsts >= 4) & (counts is None or np.isin(numbers, list(counts)))
+        self.numbers, self.firsts, self._lasts = numbers[kept], firsts[kept], lasts[kept]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: int) -> tuple[int, Window]:  # type: ignore[override]
+        number = int(self.numbers[index])
+        start_s, end_s = number * self._length_s, (number + 1) * self._length_s
+        live_s = np.arange(start_s, end_s + self._step_s, self._step_s)
+        stream = self.stream[self.firsts[index] : self._lasts[index]]
+        counts = self._counts[number] if self._counts else None
+        return index, Window(start_s, end_s, stream, live_s, self._outages.live(live_s), counts)
 
 
-def _merge(groups: list[Group], rules: Rules) -> list[Group]:
-    """Larger events claim their picks first. An event left with too few, or at another's very time, is a duplicate."""
-    claimed: set[int] = set()
-    kept: list[Group] = []
-    for group in sorted(groups, key=lambda group: (-len(group.rows), group.origin_s)):
-        rows = group.rows - claimed
-        place = bisect.bisect(kept, group.origin_s, key=lambda other: other.origin_s)
-        gaps_s = [abs(other.origin_s - group.origin_s) for other in kept[max(place - 1, 0) : place + 1]]
-        if len(rows) >= rules.min_picks and min(gaps_s, default=np.inf) > max(rules.tolerance_s, 0.01):
-            claimed |= rows
-            kept.insert(place, Group(group.origin_s, rows, group.source))
-    return kept
+@dataclass(frozen=True)
+class Runner:
+    """Searches slices wherever the workers are, and passes over those that the journal already holds."""
+
+    searcher: Searcher
+    workers: Workers | None = None
+    journal: Journal | None = None
+
+    def search(self, slices: Slices, description: str) -> tuple[list[Event], dict[int, Counts]]:
+        """The events in order of time, the same for any workers; and by each slice's number, what its events needed."""
+        results = {}
+        if self.journal:
+            results = {index: saved for index, window in slices if (saved := self.journal.recall(window))}
+        if results:
+            stderr.print(f"resuming: {description} is already done for {len(results)} of {len(slices)} slices")
+        left = _Subset(slices, [index for index in range(len(slices)) if index not in results])
+        for (index, window), result in run_all(partial(_search, self.searcher), left, self.workers, description):
+            if self.journal:
+                self.journal.record(window, *result)
+            results[index] = result
+        events = [
+            replace(event, picks=event.picks + slices.firsts[index])
+            for index in sorted(results)
+            for event in results[index][0]
+        ]
+        counts = {int(slices.numbers[index]): result[1] for index, result in results.items()}
+        fewest_picks = min((needed.picks for needed in counts.values()), default=0)
+        return _merge(events, len(slices.stream), fewest_picks), counts
 
 
-def find_events(picks: pd.DataFrame, octo: Octo, *, allow_p_only: bool, workers: int | None) -> list[Group]:
-    """In order of time, and the same for any number of workers."""
-    slices = [part for part in time_slices(picks, octo.longest_travel_s) if len(part[2]) >= octo.rules.min_picks]
-    # PyOcto releases the interpreter while it searches, so threads are enough.
-    pool = ThreadPoolExecutor(workers or os.cpu_count())
-    try:
-        with progress_bar() as progress:
-            found = pool.map(partial(_search, octo, allow_p_only), slices)
-            groups = [group for part in progress.track(found, len(slices), description="associating") for group in part]
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return _merge(groups, octo.rules)
+class _Subset(Sequence[tuple[int, Window]]):
+    def __init__(self, slices: Slices, indices: list[int]) -> None:
+        self._slices, self._indices = slices, indices
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, place: int) -> tuple[int, Window]:  # type: ignore[override]
+        return self._slices[self._indices[place]]
+
+
+def _search(searcher: Searcher, task: tuple[int, Window]) -> tuple[list[Event], Counts]:
+    return searcher.search(task[1])
+
+
+def _merge(events: list[Event], pick_count: int, fewest_picks: int) -> list[Event]:
+    """Better events claim their picks first. One that is left with too few was found in two slices."""
+    claimed = np.zeros(pick_count, bool)
+    kept = []
+    for event in sorted(events, key=lambda event: (-event.score, event.point[3])):
+        picks = event.picks[~claimed[event.picks]]
+        if len(picks) >= max(fewest_picks, 0.7 * len(event.picks)):
+            claimed[picks] = True
+            kept.append(replace(event, picks=picks))
+    return sorted(kept, key=lambda event: event.point[::-1])

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 from typing import Annotated
 
@@ -21,21 +22,35 @@ def command(
     tolerance: shared.ToleranceOption = None,
     margin: shared.MarginOption = None,
     max_depth: shared.MaxDepthOption = None,
-    workers: Annotated[int | None, typer.Option(help="Number of threads. Default: one a core.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Number of processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    max_false_share: shared.MaxFalseShareOption = 0.05,
+    seed: shared.ChanceSeedOption = 0,
 ) -> None:
-    """Group picks into events. Each rule that is left out is derived from the network."""
+    """Group picks into events. Each rule that is left out is derived from the network.
+
+    Events that are too likely to be coincidences go to candidates.csv beside the output. A killed run resumes.
+    """
     require_extra("locate")
     from picknet.association.associate import find_association
     from picknet.io.tables.picks import check_picks_path, write_picks
 
     check_picks_path(out)
     shared.refuse_overwriting([*picks, stations, Path(velocity)], [out])
+    candidates, progress = (
+        _candidates_path(out, [*picks, stations, Path(velocity)]),
+        out.with_name(f".{out.name[:200]}.slices"),
+    )
     found = find_association(
         picks,
         stations,
         velocity,
         corrections=corrections,
         workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+        max_false_share=max_false_share,
+        seed=seed,
         min_picks=min_picks,
         min_p_picks=min_p_picks,
         min_p_and_s=min_p_and_s,
@@ -44,4 +59,15 @@ def command(
         max_depth_km=max_depth,
     )
     write_picks(found.picks if keep_all else found.picks_of_events(), out)
+    write_picks(found.candidate_picks, candidates)
+    shutil.rmtree(progress, ignore_errors=True)
     stderr.print(found.summary())
+    if len(found.candidate_picks):
+        stderr.print(f"the candidates' picks are in {candidates}")
+
+
+def _candidates_path(out: Path, inputs: list[Path]) -> Path:
+    """candidates.csv, unless this run reads or writes a file of that name."""
+    usual = out.with_name("candidates.csv")
+    is_taken = usual.resolve() in {path.resolve() for path in (*inputs, out)}
+    return out.with_name(f"{out.stem}-candidates.csv") if is_taken else usual

@@ -1,0 +1,105 @@
+"""How likely each event is to be a coincidence, from the events that shifted picks give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+from picknet.association.network import Network
+from picknet.association.refine import PRIOR_GAP_IN_TRAVEL_TIMES
+from picknet.association.slices import slice_length_s
+from picknet.association.stream import Columns
+
+# The log odds that an event is real: a constant, and weights on its score and on how many real events lie near it in
+# time and in space. In theory these are 0, 1, 1 and 1. The beliefs below decide only where the events are too few to.
+_PRIOR_WEIGHTS = np.array([0.0, 0.8, 0.8, 0.8])
+_PRIOR_SPREADS = np.array([2.0, 0.25, 0.3, 0.3])
+_SLICE_SPREAD = 0.7  # each slice of time has a constant of its own as well
+_NEIGHBOURS = 5
+_NEAREST_KM_PER_TOLERANCE_S = 4.0
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Scored(Columns):
+    points: np.ndarray  # rows of (east_km, north_km, depth_km, origin_s)
+    score: np.ndarray
+    copies: np.ndarray  # how many shifted copies were searched at this time
+
+
+def false_probabilities(found: Scored, by_chance: Scored, network: Network, span_s: tuple[float, float]) -> np.ndarray:
+    """For each of `found`, the probability that it is a coincidence. `span_s` is that of the picks.
+
+    Among events like a given one, coincidences are as frequent in the real picks as in each shifted copy, and the
+    excess is earthquakes. The odds of that excess are fitted so as to tell which picks each event came from.
+    """
+    events, is_found = found + by_chance, np.arange(len(found) + len(by_chance)) < len(found)
+    slices = np.unique(events.points[:, 3] // slice_length_s(network), return_inverse=True)[1]
+    log_odds = events.score - 2
+    for _ in range(_ROUNDS):
+        real = is_found & (log_odds > 1)
+        traits = np.column_stack(
+            [
+                np.ones(len(events)),
+                events.score,
+                _log_rate(events.points[:, 3], real, network, span_s),
+                _log_density(events.points[:, :3], real, network),
+            ]
+        )
+        log_odds = _fit_log_odds(traits, slices, is_found, events.copies)
+    return expit(-log_odds[is_found])
+
+
+def accept(false_probability: np.ndarray, max_false_share: float) -> np.ndarray:
+    """As many of the likeliest events as keep the mean of their probabilities within the share."""
+    order = np.argsort(false_probability, kind="stable")
+    accepted = np.zeros(len(order), bool)
+    accepted[order] = np.cumsum(false_probability[order]) <= max_false_share * np.arange(1, len(order) + 1)
+    return accepted
+
+
+def _fit_log_odds(traits: np.ndarray, slices: np.ndarray, is_found: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    count = len(_PRIOR_WEIGHTS)
+
+    def log_odds(deviations: np.ndarray) -> np.ndarray:
+        weights = _PRIOR_WEIGHTS + _PRIOR_SPREADS * deviations[:count]
+        return traits @ weights + _SLICE_SPREAD * deviations[count:][slices]
+
+    def cost(deviations: np.ndarray) -> tuple[float, np.ndarray]:
+        # For each coincidence in the real picks there are `odds` earthquakes, and `copies` events in shifted picks.
+        odds, others = log_odds(deviations), np.log1p(copies)
+        misfit = np.logaddexp(odds, others) - is_found * np.logaddexp(odds, 0)
+        slope = expit(odds - others) - is_found * expit(odds)
+        gradient = np.r_[_PRIOR_SPREADS * (slope @ traits), _SLICE_SPREAD * np.bincount(slices, slope)]
+        return misfit.sum() + deviations @ deviations / 2, gradient + deviations
+
+    return log_odds(minimize(cost, np.zeros(count + slices.max() + 1), jac=True, method="L-BFGS-B").x)
+
+
+def _log_rate(times_s: np.ndarray, real: np.ndarray, network: Network, span_s: tuple[float, float]) -> np.ndarray:
+    """The rate of other real events at each time, over the rate that scores assume: a mean of before and after."""
+    real_s, gap_s = np.sort(times_s[real]), PRIOR_GAP_IN_TRAVEL_TIMES * network.travel_s
+    bounded_s = np.r_[span_s[0], real_s, span_s[1]]
+    before, not_after = np.searchsorted(real_s, times_s), np.searchsorted(real_s, times_s, "right")
+    sides = (
+        (before, times_s - bounded_s[np.maximum(before - _NEIGHBOURS + 1, 0)]),
+        (len(real_s) - not_after, bounded_s[np.minimum(not_after + _NEIGHBOURS, len(real_s) + 1)] - times_s),
+    )
+    rates = [(np.minimum(count, _NEIGHBOURS) + 0.5) / (np.abs(reach_s) / gap_s + 0.5) for count, reach_s in sides]
+    return np.log(rates).mean(0)
+
+
+def _log_density(points_km: np.ndarray, real: np.ndarray, network: Network) -> np.ndarray:
+    """The density of other real events around each point, over the even density that scores assume."""
+    count = int(real.sum()) - 1
+    if count < 2:
+        return np.zeros(len(points_km))
+    neighbours, sides_km = min(_NEIGHBOURS, count), network.upper_km - network.lower_km
+    distances_km = KDTree(points_km[real]).query(points_km, [neighbours, neighbours + 1])[0]
+    radius_km = np.hypot(np.where(real, *distances_km.T[::-1]), _NEAREST_KM_PER_TOLERANCE_S * network.rules.tolerance_s)
+    share_of_volume = np.minimum(1.6 * radius_km[:, None] / np.maximum(sides_km, 1e-3), 1).prod(1)
+    # Some of the belief stays even, so that an earthquake in a new place loses little.
+    clustered = 0.85 * count / (count + _NEIGHBOURS)
+    return np.log(1 - clustered + clustered * neighbours / count / share_of_volume)

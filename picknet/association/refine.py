@@ -1,0 +1,209 @@
+"""From proposed sources to events: each is fitted to the picks that suit it, and each pick goes to one event."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from picknet.association import likelihood
+from picknet.association.network import Network
+from picknet.association.rules import Counts
+from picknet.association.stream import Columns, Stream
+
+NO_PICK = -1
+_ROUNDS_ALONE, _ROUNDS_TOGETHER = 14, 3
+_FIRST_SCALE = 3.0
+_LONGEST_STEP_KM_PER_TOLERANCE_S = 15.0
+_SETTLED = 0.05  # a change in score
+# Scores are log odds, if one event is expected in this many travel times and this share of the events is deep.
+PRIOR_GAP_IN_TRAVEL_TIMES = 10.0
+_DEEP_SHARE = 0.02
+# An event is another's echo if this share of its picks lies within the tolerance of that one's arrivals.
+_ECHO_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Fits(Columns):
+    points: np.ndarray  # rows of (east_km, north_km, depth_km, origin_s)
+    floor_km: np.ndarray  # the greatest depth allowed
+    scale: np.ndarray  # on the usual width of residuals
+    score: np.ndarray
+    picks: np.ndarray  # [events, stations, 2]: positions in the stream, or NO_PICK
+    arrival_s: np.ndarray  # [events, stations, 2]: as predicted
+
+    def meet(self, counts: Counts) -> np.ndarray:
+        held = self.picks != NO_PICK
+        enough = (held.sum((1, 2)) >= counts.picks) & (held[..., 0].sum(1) >= counts.p_picks)
+        return enough & (held.all(2).sum(1) >= counts.p_and_s)
+
+    def held(self) -> np.ndarray:
+        return self.picks[self.picks != NO_PICK]
+
+
+class Refiner:
+    """Fits sources to one stream. `live` is [times, stations], at the times `live_s`."""
+
+    def __init__(self, network: Network, stream: Stream, live_s: np.ndarray, live: np.ndarray) -> None:
+        self._network, self._stream, self._live_s, self._live = network, stream, live_s, live
+        self._tolerance_s = network.rules.tolerance_s
+        # With the channels laid end to end in time, one search finds the picks next to every predicted arrival.
+        stride_s = np.ptp(stream.time_s) + 4 * network.deep_travel_s
+        self._offsets_s = stride_s * np.arange(2 * len(network.sites_km)) - stream.time_s[0]
+        self._order = np.lexsort((stream.time_s, stream.channel))
+        self._keys_s = (stream.time_s + self._offsets_s[stream.channel])[self._order]
+
+    def start(self, points: np.ndarray, floor_km: float) -> Fits:
+        count, shape = len(points), (len(points), len(self._network.sites_km), 2)
+        floors_km, scales, scores = (np.full(count, value, float) for value in (floor_km, _FIRST_SCALE, -np.inf))
+        return Fits(points, floors_km, scales, scores, np.full(shape, NO_PICK), np.zeros(shape))
+
+    def fit(self, points: np.ndarray, floor_km: float, free: np.ndarray) -> Fits:
+        """Fit each source on its own to the picks that are `free`. One that rests on the floor is also tried deeper."""
+        fits = self._fit_alone(self.start(points, floor_km), free)
+        if floor_km < self._network.deepest_km:
+            sunk = fits.points[fits.points[:, 2] > 0.9 * floor_km]
+            fits += self._fit_alone(self.start(sunk, self._network.deepest_km), free)
+        return fits
+
+    def settle(self, fits: Fits, *ways: Counts) -> Fits:
+        """The events that are left when each pick goes to one only. Each meets one of the `ways` to be an event."""
+
+        def sound(fits: Fits) -> Fits:
+            return fits[np.any([fits.meet(counts) for counts in ways], axis=0)]
+
+        fits, everything = self._distinct(sound(fits), min(ways).picks), np.ones(len(self._stream), bool)
+        for rounds_left in reversed(range(_ROUNDS_TOGETHER)):
+            if not len(fits):
+                break
+            scored, moved = self._round(fits, everything, compete=True)
+            # Only an event that has won or lost a pick needs to move.
+            changed = (scored.picks != fits.picks).any((1, 2)) & (rounds_left > 0)
+            scored.points[changed], scored.scale[changed] = moved.points[changed], moved.scale[changed]
+            fits = sound(scored)
+            if not changed.any():
+                break
+        return fits
+
+    def _fit_alone(self, fits: Fits, free: np.ndarray) -> Fits:
+        best, active = fits[np.arange(len(fits))], np.arange(len(fits))
+        for _ in range(_ROUNDS_ALONE):
+            if not len(active):
+                break
+            scored, moved = self._round(fits, free, compete=False)
+            better = scored.score > best.score[active]
+            for kept, new in zip(best.arrays(), scored.arrays(), strict=True):
+                kept[active[better]] = new[better]
+            moving = np.abs(scored.score - fits.score) > _SETTLED
+            fits, active = replace(moved, score=scored.score)[moving], active[moving]
+        return best
+
+    def _distinct(self, fits: Fits, fewest_picks: int) -> Fits:
+        """Best first, without those that only repeat a better one or live on its picks."""
+        claimed = np.zeros(len(self._stream), bool)
+        kept: list[int] = []
+        for event in np.argsort(-fits.score, kind="stable"):
+            own = fits.picks[event] != NO_PICK
+            picks = fits.picks[event][own]
+            if (~claimed[picks]).sum() < max(fewest_picks - 1, len(picks) / 2):
+                continue
+            explained = np.abs(fits.arrival_s[kept][:, own] - self._stream.time_s[picks]) <= self._tolerance_s
+            if (explained.mean(1) < _ECHO_SHARE).all():
+                claimed[picks] = True
+                kept.append(event)
+        return fits[np.array(kept, int)]
+
+    def _round(self, fits: Fits, free: np.ndarray, *, compete: bool) -> tuple[Fits, Fits]:
+        """The sources as they stand, with their picks and scores; and the same after a step towards those picks."""
+        network, stream = self._network, self._stream
+        offsets_km, rays = network.rays(fits.points)
+        distance_km = np.linalg.norm(offsets_km, axis=-1)
+        sigma_s = fits.scale[:, None, None] * likelihood.usual_sigma_s(distance_km, self._tolerance_s)
+        arrivals_s = rays[0] + fits.points[:, 3, None, None, None]
+        picks, branch, density = self._choose(arrivals_s, sigma_s, free, fits if compete else None)
+        travel_s, by_distance, by_depth = np.take_along_axis(rays, branch[None, ..., None], -1)[..., 0]
+        arrival_s = travel_s + fits.points[:, 3, None, None]
+        residual_s = np.where(density > 0, stream.time_s[picks] - arrival_s, 0)
+
+        live = self._live[np.searchsorted(self._live_s, fits.points[:, 3]).clip(max=len(self._live_s) - 1)]
+        s_minus_p_s = travel_s[..., 1] - travel_s[..., 0]
+        evidence = likelihood.weigh(density, stream.rate_hz[picks], s_minus_p_s, distance_km, live, self._tolerance_s)
+        # A pick that fits poorly still belongs to an event that its station must have recorded.
+        belongs = (density > 0) & ((evidence.membership > 0.3) | (evidence.detection[..., None] > 0.5))
+
+        weights = evidence.membership * likelihood.robust_weight(residual_s, sigma_s)
+        directions = offsets_km[..., None, :2] / (np.linalg.norm(offsets_km[..., :2], axis=-1) + 1e-9)[..., None, None]
+        slopes = np.concatenate(
+            [by_distance[..., None] * directions, by_depth[..., None], np.ones((*by_depth.shape, 1))], -1
+        )
+        points, log_share = self._step(fits, slopes, weights, residual_s)
+        score = evidence.log_ratio + log_share + likelihood.log_scale_prior(fits.scale)
+        score += np.where(fits.floor_km > network.upper_km[2], np.log(_DEEP_SHARE), 0)
+        squares = (weights * residual_s**2).sum((1, 2))
+        scale = likelihood.fitted_scale(fits.scale, squares, evidence.membership.sum((1, 2)))
+        scored = replace(fits, score=score, picks=np.where(belongs, picks, NO_PICK), arrival_s=arrival_s)
+        return scored, replace(fits, points=points, scale=scale)
+
+    def _choose(
+        self, arrivals_s: np.ndarray, sigma_s: np.ndarray, free: np.ndarray, rivals: Fits | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each event, station and wave: the best pick, its branch, and its density, which is 0 if there is none."""
+        wanted_s = arrivals_s + self._offsets_s.reshape(-1, 2, 1)
+        after = np.searchsorted(self._keys_s, wanted_s)
+        # The last axis holds the options: for each branch the pick before, then for each the pick after.
+        places = np.concatenate([after - 1, after], -1).clip(0, len(self._keys_s) - 1)
+        options, residual_s = self._order[places], self._keys_s[places] - np.tile(wanted_s, 2)
+        density = likelihood.density_hz(residual_s, sigma_s[..., None])
+        density *= (np.abs(residual_s) <= self._tolerance_s) & free[options]
+        # Branches that lie apart share the probability.
+        density[np.ptp(arrivals_s, axis=-1) > 2 * sigma_s] /= arrivals_s.shape[-1]
+        while True:
+            best = density.argmax(-1)[..., None]
+            picks, chosen = (np.take_along_axis(values, best, -1)[..., 0] for values in (options, density))
+            times_s = self._stream.time_s[picks]
+            reversed_pair = (chosen > 0).all(-1) & (times_s[..., 1] <= times_s[..., 0])
+            lost = reversed_pair[..., None] & (np.arange(2) == chosen.argmin(-1)[..., None])
+            if rivals is not None:
+                lost |= _outbid(picks, chosen, rivals)
+            if not lost.any():
+                return picks, best[..., 0] % arrivals_s.shape[-1], chosen
+            density[lost[..., None] & (options == picks[..., None])] = 0
+
+    def _step(
+        self, fits: Fits, slopes: np.ndarray, weights: np.ndarray, residual_s: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One Gauss-Newton step within the volume; and the log of the share of all sources that fit about as well."""
+        network, count = self._network, len(fits)
+        upper_km = np.column_stack([np.tile(network.upper_km[:2], (count, 1)), fits.floor_km])
+        widths = np.column_stack([upper_km - network.lower_km, np.full(count, PRIOR_GAP_IN_TRAVEL_TIMES)])
+        widths = np.maximum(widths * [1, 1, 1, network.travel_s], 1e-3)
+        slopes = slopes.reshape(count, -1, 4)
+        weighted = (slopes * weights.reshape(count, -1, 1)).transpose(0, 2, 1)
+        precision = weighted @ slopes + 2 * np.pi * np.eye(4) / widths[:, None] ** 2
+        log_share = 2 * np.log(2 * np.pi) - np.linalg.slogdet(precision)[1] / 2 - np.log(widths).sum(1)
+
+        pull = weighted @ residual_s.reshape(count, -1, 1)
+        longest_km = _LONGEST_STEP_KM_PER_TOLERANCE_S * self._tolerance_s
+        precision += np.diag([1, 1, 1, 0]) / longest_km**2
+        step = np.linalg.solve(precision, pull)[..., 0]
+        step *= longest_km / np.maximum(np.linalg.norm(step[:, :3], axis=1, keepdims=True), longest_km)
+        # A coordinate that would leave the volume stops at its side, and the others make up for that.
+        allowed_km = np.clip(fits.points[:, :3] + step[:, :3], network.lower_km, upper_km) - fits.points[:, :3]
+        stopped = np.abs(allowed_km - step[:, :3]) > 1e-9
+        if (some := stopped.any(1)).any():
+            grip = 1e9 * np.pad(stopped[some], ((0, 0), (0, 1)))
+            target = grip * np.pad(allowed_km[some], ((0, 0), (0, 1)))
+            gripped = precision[some] + grip[..., None] * np.eye(4)
+            step[some] = np.linalg.solve(gripped, pull[some] + target[..., None])[..., 0]
+        points = fits.points + step
+        points[:, :3] = np.clip(points[:, :3], network.lower_km, upper_km)
+        return points, log_share
+
+
+def _outbid(picks: np.ndarray, density: np.ndarray, rivals: Fits) -> np.ndarray:
+    """Which chosen picks another event has a better claim to: by their fit, and by how surely that event is real."""
+    wanted = np.flatnonzero(density > 0)
+    reality = 1 / (1 + np.exp(-rivals.score.clip(-30, 30)))
+    claims = density * reality[:, None, None] * np.where(rivals.picks == picks, 1.0, 0.3)
+    ranked = wanted[np.lexsort((-claims.flat[wanted], picks.flat[wanted]))]
+    lost = np.zeros(picks.shape, bool)
+    lost.flat[ranked[1:][np.diff(picks.flat[ranked]) == 0]] = True
+    return lost

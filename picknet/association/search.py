@@ -1,0 +1,106 @@
+"""The events of one window of picks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from picknet.association.network import Network
+from picknet.association.octo import NODE_KM_PER_TOLERANCE_S, Octo
+from picknet.association.refine import NO_PICK, Fits, Refiner
+from picknet.association.rules import AssociationSettings, Counts, local_counts
+from picknet.association.stream import Stream
+from picknet.earth.traveltimes.base import Branch
+
+# Chance hardly ever reaches this score. The picks of such an event are no longer searched, nor shifted.
+SURE_SCORE = 12.0
+_CRUST_KM = 45.0
+
+
+@dataclass(frozen=True)
+class Window:
+    """Picks, and the span of origin times that they cover in full."""
+
+    start_s: float
+    end_s: float
+    stream: Stream
+    live_s: np.ndarray
+    live: np.ndarray  # [live_s, stations]
+    counts: Counts | None = None  # what an event needs; None leaves that to the picks
+
+
+@dataclass(frozen=True)
+class Event:
+    point: tuple[float, ...]  # east_km, north_km, depth_km, origin_s
+    floor_km: float
+    score: float
+    picks: np.ndarray  # positions in the stream
+
+
+class Searcher:
+    """Finds the events in windows of one network's picks."""
+
+    def __init__(self, network: Network, settings: AssociationSettings) -> None:
+        self.network, self.settings = network, settings
+        first, crustal = Branch.FIRST, Branch.UPPER_CRUST
+        top_km, floor_km = network.lower_km[2], network.upper_km[2]
+        # PyOcto's time grows with the depths searched, so only the crust is searched with care. It halves a range
+        # until it is no thicker than a node.
+        node_km = 0.99 * NODE_KM_PER_TOLERANCE_S * network.rules.tolerance_s
+        crust_km = min(top_km + node_km * 2 ** max(math.floor(math.log2(_CRUST_KM / node_km)), 0), floor_km)
+        crust_km = crust_km if floor_km > 1.5 * _CRUST_KM else floor_km
+        # Where the crossover lies well within the network, an event may have too few first arrivals to be proposed.
+        across_km = 0.75 * math.hypot(*np.ptp(network.sites_km[:, :2], axis=0))
+        branches = [(first, first)] + [
+            pair
+            for pair, is_s in (((first, crustal), True), ((crustal, crustal), False))
+            if network.crustal_delay_s(across_km, is_s=is_s) > 2 * network.rules.tolerance_s
+        ]
+        self._shallow = [Octo(network, pair, (top_km, crust_km)) for pair in branches]
+        if floor_km > crust_km:
+            self._shallow.append(Octo(network, (first, first), (crust_km, floor_km), hasty=True))
+        has_deep = network.deepest_km > floor_km
+        self._deep = Octo(network, (first, first), (floor_km, network.deepest_km), hasty=True) if has_deep else None
+
+    def search(self, window: Window) -> tuple[list[Event], Counts]:
+        """The window's events, and what each needed. Sure events are taken out first, which uncovers the rest."""
+        stream, rules, floor_km = window.stream, self.network.rules, self.network.upper_km[2]
+        refiner = Refiner(self.network, stream, window.live_s, window.live)
+        fits, free = refiner.start(np.empty((0, 4)), floor_km), np.ones(len(stream), bool)
+        stations = len(np.unique(stream.site))
+        counts = window.counts
+        if counts is None:
+            large = Counts(rules.min_picks, rules.min_p_picks, rules.min_p_and_s)
+            fits = refiner.settle(refiner.fit(self._shallow[0].propose(stream, large), floor_km, free), large)
+            fits = fits[fits.score >= SURE_SCORE]
+            free = _free_of_sure(fits, stream)
+            span_s = max(np.ptp(stream.time_s), 4 * self.network.travel_s)
+            counts = local_counts(rules, self.settings, free.sum() / span_s)
+
+        rest, many = stream[free], max(counts.picks, rules.min_picks, stations // 2)
+        ways = [counts]
+        points = [octo.propose(rest, counts) for octo in self._shallow]
+        if self.settings.min_p_and_s is None and counts.p_and_s:
+            # A large event may saturate the sensors and leave no S, but then most stations have its P.
+            ways.append(Counts(many, many, 0))
+            points.append(self._shallow[0].propose(rest, ways[-1]))
+        fits += refiner.fit(np.concatenate(points), floor_km, free)
+        if self._deep:
+            rest = stream[free & _free_of_sure(fits, stream)]
+            deep = Counts(max(many, 10), counts.p_picks, max(counts.p_and_s, many // 3, 4) if counts.p_and_s else 0)
+            fits += refiner.fit(self._deep.propose(rest, deep), self.network.deepest_km, free)
+        fits = refiner.settle(fits, *ways)
+
+        # Two windows may time one event a little differently. Both keep it, and the merge drops one.
+        slack_s = 2 * rules.tolerance_s
+        return [
+            Event(tuple(point.tolist()), float(floor), float(score), np.sort(picks[picks != NO_PICK]))
+            for point, floor, score, picks in zip(fits.points, fits.floor_km, fits.score, fits.picks, strict=True)
+            if window.start_s - slack_s <= point[3] < window.end_s + slack_s
+        ], counts
+
+
+def _free_of_sure(fits: Fits, stream: Stream) -> np.ndarray:
+    free = np.ones(len(stream), bool)
+    free[fits[fits.score >= SURE_SCORE].held()] = False
+    return free
