@@ -1,7 +1,9 @@
 """What the readers and writers of bulletin formats share."""
 
+import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -9,7 +11,15 @@ from typing import Any
 import pandas as pd
 
 from picknet.diagnostics import warn
+from picknet.io.formats.registry import InputFile
 from picknet.io.text.columns import report_faults
+from picknet.io.text.decoding import quoted
+from picknet.io.text.times import name_from_time
+
+# Some formats have weights where we have uncertainties; one is this over the other.
+FULL_WEIGHT_UNCERTAINTY_S = 0.05
+
+Row = dict[str, Any]
 
 
 @dataclass
@@ -19,11 +29,139 @@ class Bulletin:
     A time is either text or nanoseconds since 1970, the same way throughout one bulletin.
     """
 
-    picks: list[dict[str, Any]] = field(default_factory=list)
-    events: list[dict[str, Any]] = field(default_factory=list)
+    picks: list[Row] = field(default_factory=list)
+    events: list[Row] = field(default_factory=list)
+    table: pd.DataFrame | None = None
+    """In place of both: cells under the file's own names, to be read as a table's are."""
 
 
-def as_cells(rows: list[dict[str, Any]], required: list[str], unit: str) -> pd.DataFrame:
+@dataclass
+class Listing:
+    """One event as a file lists it. Without a name of its own, it is named by its time."""
+
+    name: str = ""
+    event: Row | None = None
+    picks: list[Row] = field(default_factory=list)
+
+    @property
+    def time_name(self) -> str:
+        times = [self.event["time"]] if self.event and self.event["time"] else [pick["time"] for pick in self.picks]
+        time = pd.to_datetime(min(times, default=""), errors="coerce", utc=True)
+        return "undated" if pd.isna(time) else name_from_time(time)
+
+    @property
+    def contents(self) -> set[tuple[Any, ...]]:
+        """What a second listing of this event would repeat."""
+        if self.picks or not self.event:
+            return {(pick.get("network"), pick["station"], pick["phase"], pick["time"]) for pick in self.picks}
+        return {(self.name, *(str(self.event.get(name)) for name in ("time", "latitude", "longitude", "depth_km")))}
+
+
+def _listed_once(listings: list[Listing], origin: object) -> list[Listing]:
+    """Two listings that share most of their picks are one event. The fuller is kept, or else the later."""
+    holder: dict[tuple[Any, ...], int] = {}
+    sizes: dict[int, int] = {}
+    repeats, twins = [], []
+    for place, listing in enumerate(listings):
+        contents = listing.contents
+        sizes[place] = len(contents)
+        shared = Counter(holder[one] for one in contents if holder.get(one) in sizes)
+        for other, count in shared.most_common(1):
+            smaller, larger = sorted((sizes[other], len(contents)))
+            if 2 * count <= smaller or count < min(3, larger):
+                continue
+            if listing.name != listings[other].name:
+                twins.append(f"{listings[other].name} and {listing.name}")
+            else:
+                del sizes[other if sizes[other] <= len(contents) else place]
+                repeats.append(listing.time_name)
+        if place in sizes:
+            holder.update(dict.fromkeys(contents, place))
+    if repeats:
+        warn(
+            f"{origin}: lists {len(repeats)} event(s) twice, such as that of {repeats[0]}; "
+            "the listing with more picks is used, or else the later"
+        )
+    if twins:
+        warn(f"{origin}: {len(twins)} pair(s) of events share most of their picks, such as {twins[0]}; both are kept")
+    return [listings[place] for place in sizes]
+
+
+def _distinct_names(listings: list[Listing], origin: object) -> list[str]:
+    given = Counter(listing.name for listing in listings)
+    if reused := [name for name, count in given.items() if name and count > 1]:
+        warn(f"{origin}: the id {quoted(reused[0])} names different events; such ids get their time added")
+    names, seen = [], Counter[str]()
+    for one in listings:
+        name = one.name if one.name and given[one.name] == 1 else f"{one.name}_{one.time_name}".lstrip("_")
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+    return names
+
+
+class Listings:
+    """Gathers a file's events, with what had to be left out of them."""
+
+    def __init__(self, origin: object) -> None:
+        self.origin = origin
+        self.all: list[Listing] = []
+        self.loose_picks: list[Row] = []
+        self.left_out: Counter[str] = Counter()
+        self.faults: dict[int, str] = {}
+        self.current: Listing | None = None
+
+    def open(self, name: str = "", event: Row | None = None) -> Listing:
+        self.current = Listing(name, event)
+        self.all.append(self.current)
+        return self.current
+
+    def add_coded(self, pick: Row, weight_code: str) -> None:
+        """HYPO71's codes 0 to 3 are the weights 1 to 1/4, and higher ones mean that the pick is not used."""
+        code = int(weight_code.strip() or 0)
+        listing = self.current or self.open()
+        if code > 3:
+            self.left_out["pick(s) of weight code 4 or more"] += 1
+        else:
+            listing.picks.append(pick | {"uncertainty_s": FULL_WEIGHT_UNCERTAINTY_S / (1 - code / 4)})
+
+    def bulletin(self) -> Bulletin:
+        filled = [listing for listing in self.all if listing.event or listing.picks]
+        report_bad_lines(self.faults, len(filled) + len(self.loose_picks), self.origin)
+        for kind, count in self.left_out.items():
+            note_left_out(count, kind, self.origin)
+        bulletin, listings = Bulletin(), _listed_once(filled, self.origin)
+        for name, listing in zip(_distinct_names(listings, self.origin), listings, strict=True):
+            bulletin.picks += [pick | {"event_id": name} for pick in listing.picks]
+            bulletin.events += [listing.event | {"event_id": name}] if listing.event else []
+        bulletin.picks += self.loose_picks
+        return bulletin
+
+
+def read_by_line(file: InputFile, kind: str, read_line: Callable[[str, Listings], None]) -> Bulletin:
+    """Give each line to `read_line`. One at which it raises ValueError is skipped and named as no line of `kind`."""
+    listings = Listings(file.path)
+    for number, line in enumerate(file.text.split("\n"), start=1):
+        try:
+            read_line(line, listings)
+        except (ValueError, OverflowError):
+            listings.faults[number] = f"{quoted(line.strip())} cannot be read as a line of {kind}"
+    return listings.bulletin()
+
+
+def rows_by_line(file: InputFile, kind: str, read_line: Callable[[str], Row | None]) -> pd.DataFrame:
+    """The same for a file with a station on each line. `read_line` gives None for a line that is none."""
+    rows, faults = {}, {}
+    for number, line in enumerate(file.text.split("\n"), start=1):
+        try:
+            if line.strip() and (row := read_line(line)):
+                rows[number] = row
+        except (ValueError, OverflowError):
+            faults[number] = f"{quoted(line.strip())} is not {kind}"
+    report_bad_lines(faults, len(rows), file.path)
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
+
+
+def as_cells(rows: list[Row], required: list[str], unit: str) -> pd.DataFrame:
     """Rows of a bulletin as a frame, numbered from 1 as `unit`s for messages."""
     cells = pd.DataFrame(rows, columns=None if rows else required)
     if pd.api.types.is_integer_dtype(cells["time"]):
@@ -48,12 +186,16 @@ def note_left_out(count: int, kind: str, origin: object) -> None:
         warn(f"{origin}: left out {count} {kind}")
 
 
-def rows_by_event(picks: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
+def rows_by_event(picks: pd.DataFrame) -> dict[str, list[Row]]:
     """The rows of each event id, in their order; an id without any gives an empty list."""
     rows = defaultdict(list)
     for pick in picks.to_dict("records"):
         rows[pick["event_id"]].append(pick)
     return rows
+
+
+def is_known(value: Any) -> bool:
+    return value is not None and not pd.isna(value) and math.isfinite(value)
 
 
 def one_word(text: str) -> str:

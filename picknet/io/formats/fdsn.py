@@ -7,8 +7,9 @@ import pandas as pd
 from lxml import etree
 
 from picknet.diagnostics import warn
+from picknet.io.formats.bulletin import Row
 from picknet.io.formats.registry import Format, InputFile, Reader
-from picknet.io.formats.sensors import SAME_ELEVATION_M, Row, sensor_cells
+from picknet.io.formats.sensors import SAME_ELEVATION_M, sensor_cells
 from picknet.io.formats.through_obspy import obspy_inventory
 from picknet.io.formats.xml import elements, number, well_declared
 from picknet.io.text.headers import header_key
@@ -17,6 +18,13 @@ if TYPE_CHECKING:
     from obspy import Inventory
 
 _NOTABLE_DEPTH_M = 20
+# For each of the text tables: the columns that mark it, and those that picknet has no use for.
+_TEXT_COLUMNS = {
+    "sitename starttime": "sitename",
+    "depth samplerate starttime": "azimuth dip sensordescription instrument scale scalefreq scalefrequency scaleunits "
+    "samplerate",
+    "contributor eventlocationname": "author catalog contributor contributorid magauthor eventlocationname eventtype",
+}
 
 
 def _place(element: etree._Element) -> Row:
@@ -31,7 +39,8 @@ def _place(element: etree._Element) -> Row:
 
 def _channel(element: etree._Element) -> Row:
     codes = {"location": element.get("locationCode", "").strip(), "channel": element.get("code", "").strip()}
-    return _place(element) | codes | {"depth_m": number(element.findtext("{*}Depth"))}
+    paths = {"depth_m": "{*}Depth", "dip": "{*}Dip", "sensitivity": "{*}Response/{*}InstrumentSensitivity/{*}Value"}
+    return _place(element) | codes | {name: number(element.findtext(path)) for name, path in paths.items()}
 
 
 def _stations(file: InputFile) -> Iterator[tuple[Row, list[Row]]]:
@@ -47,6 +56,12 @@ def _is_stationxml(file: InputFile) -> bool:
 def is_channel_text(headers: Iterable[str]) -> bool:
     """Whether these are the columns of FDSN station text at channel level."""
     return {"channel", "elevation", "depth", "starttime"} <= set(map(header_key, headers))
+
+
+def other_text_columns(headers: Iterable[str]) -> list[str]:
+    """If this is FDSN station, channel or event text, the keys of its columns that need no notice."""
+    keys = set(map(header_key, headers))
+    return [key for marks, others in _TEXT_COLUMNS.items() if keys.issuperset(marks.split()) for key in others.split()]
 
 
 def _has_responses(file: InputFile) -> bool:

@@ -1,4 +1,4 @@
-"""hypoDD's phase file (the input of ph2dt) and station file."""
+"""hypoDD's phase file (the input of ph2dt), its station file, and the model in its control file."""
 
 import math
 import re
@@ -8,14 +8,22 @@ from typing import Any
 import pandas as pd
 
 from picknet.diagnostics import report_skip, warn
+from picknet.errors import PicknetError
 from picknet.io.atomic import write_text
-from picknet.io.formats.bulletin import Bulletin, note_left_out, one_word, report_bad_lines, rows_by_event, time_ns
+from picknet.io.formats.bulletin import (
+    FULL_WEIGHT_UNCERTAINTY_S,
+    Bulletin,
+    Listings,
+    one_word,
+    read_by_line,
+    rows_by_event,
+    time_ns,
+)
+from picknet.io.formats.fortran import layer_cells, leading_numbers
 from picknet.io.formats.registry import Format, InputFile, Reader, Writer
-from picknet.io.text.decoding import first_lines, quoted
+from picknet.io.tables.schema import REJECTED
+from picknet.io.text.decoding import first_lines
 from picknet.io.text.phases import phase_family
-
-# hypoDD has weights where we have uncertainties; one is this over the other.
-FULL_WEIGHT_UNCERTAINTY_S = 0.05
 
 _MAX_LABEL_LENGTH = 7
 _EVENT_LINE = re.compile(r"\s*#\s*\d{4}(?:\s+\d\d?){4}(?:\s+\S+){9}\s*$")
@@ -49,7 +57,6 @@ def _read_pick(line: str, event: dict[str, Any]) -> dict[str, Any] | None:
     if float(weight) == 0:
         return None
     return {
-        "event_id": event["event_id"],
         "station": station,
         "phase": phase,
         "time": event["time"] + round(float(travel_s) * 1e9),
@@ -58,29 +65,24 @@ def _read_pick(line: str, event: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
+def _read_line(line: str, listings: Listings) -> None:
+    line = line.strip()
+    if not line or line.startswith("*") or re.match(r"#\s*(?![\s\d])", line):
+        return
+    if line.startswith("#"):
+        listings.current = None  # so that the picks of an unreadable event do not join the one before
+        event = _read_event(line)
+        listings.open(event["event_id"], event)
+    elif listings.current is None or listings.current.event is None:
+        raise ValueError(line)
+    elif pick := _read_pick(line, listings.current.event):
+        listings.current.picks.append(pick)
+    else:
+        listings.left_out["pick(s) of weight 0"] += 1
+
+
 def read_phases(file: InputFile) -> Bulletin:
-    bulletin, faults, unweighted = Bulletin(), {}, 0
-    event = None
-    for number, line in enumerate(file.text.split("\n"), start=1):
-        line = line.strip()
-        if not line or line.startswith("*") or re.match(r"#\s*(?![\s\d])", line):
-            continue
-        try:
-            if line.startswith("#"):
-                event = None  # so that the picks of an unreadable event do not join the one before
-                event = _read_event(line)
-                bulletin.events.append(event)
-            elif event is None:
-                faults[number] = f"{quoted(line)} follows no readable event line"
-            elif pick := _read_pick(line, event):
-                bulletin.picks.append(pick)
-            else:
-                unweighted += 1
-        except ValueError:
-            faults[number] = f"{quoted(line)} is neither a hypoDD event line nor 'station time weight phase'"
-    report_bad_lines(faults, len(bulletin.events), file.path)
-    note_left_out(unweighted, "pick(s) of weight 0", file.path)
-    return bulletin
+    return read_by_line(file, "a hypoDD event, or of 'station time weight phase' below one", _read_line)
 
 
 def is_station_file(file: InputFile) -> bool:
@@ -94,6 +96,35 @@ def read_stations(file: InputFile) -> pd.DataFrame:
     rows = {number: [*words, "", "", ""][:4] for number, words in lines.items() if words and words[0][0] not in "#*"}
     names = ["station", "latitude", "longitude", "elevation_m"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("line")
+
+
+def _model_lines(file: InputFile) -> list[list[float]]:
+    """The numbers that follow the weighting scheme in hypoDD.inp, or nothing if this is another file."""
+    lines = [line for line in file.head if not line.lstrip().startswith("*")]
+    numbers = [found for line in lines if (found := leading_numbers(line))]
+    if len(lines) < len(numbers) + 3 or len(numbers) < 6 or len(numbers[0]) != 3 or len(numbers[2]) not in (3, 4):
+        return []
+    sets = int(numbers[2][-1])
+    is_scheme = sets > 0 and all(len(row) == 10 for row in numbers[3 : 3 + sets])
+    return numbers[3 + sets :] if is_scheme else []
+
+
+def read_model(file: InputFile) -> pd.DataFrame:
+    lines = _model_lines(file)
+    # From version 2 on, a line with one number first says how the model is given.
+    kind = lines.pop(0)[0] if len(lines[0]) == 1 else 0
+    if kind == 0 and lines and len(lines[0]) == 2:
+        count, ratio = int(lines[0][0]), lines[0][1]
+        values = [value for line in lines[1:] for value in line]
+        tops_km, vp = values[:count], values[count : 2 * count]
+        ratios = [ratio] * len(tops_km)
+    elif kind in (1, 5) and len(lines) >= 3:
+        tops_km, vp, ratios = (line[:-1] if line[-1] == -9 else line for line in lines[:3])
+    else:
+        raise PicknetError(f"{file.path}: is a hypoDD control file that holds no layered model")
+    if not len(tops_km) == len(vp) == len(ratios):
+        raise PicknetError(f"{file.path}: is a hypoDD control file with {len(tops_km)} layer tops and {len(vp)} speeds")
+    return layer_cells({"depth_km": tops_km, "vp": vp, "vp_vs": ratios})
 
 
 def _integer_ids(events: pd.DataFrame) -> list[int]:
@@ -114,9 +145,10 @@ def _event_line(event: dict[str, Any], time: pd.Timestamp, number: int) -> str:
 def _pick_line(pick: dict[str, Any], origin_time: pd.Timestamp) -> str:
     uncertainty_s = pick["uncertainty_s"]
     weight = max(0.001, min(1.0, FULL_WEIGHT_UNCERTAINTY_S / uncertainty_s)) if uncertainty_s > 0 else 1.0
+    weight *= pick.get("weight") != 0 and pick["status"] != REJECTED
     label = one_word(pick["network"] + pick["station"])
     travel_s = (pick["time"] - origin_time).total_seconds()
-    return f"{label:<7} {travel_s:9.4f} {0.0 if pick.get('weight') == 0 else weight:6.3f} {phase_family(pick['phase'])}"
+    return f"{label:<7} {travel_s:9.4f} {weight:6.3f} {phase_family(pick['phase'])}"
 
 
 def format_phases(events: pd.DataFrame, arrivals: pd.DataFrame) -> str:
@@ -136,6 +168,10 @@ def format_phases(events: pd.DataFrame, arrivals: pd.DataFrame) -> str:
 
 FORMAT = Format(
     "hypoDD",
-    {"bulletin": Reader(is_phase_file, read_phases), "stations": Reader(is_station_file, read_stations, "shape")},
+    {
+        "bulletin": Reader(is_phase_file, read_phases),
+        "stations": Reader(is_station_file, read_stations, "guess"),
+        "velocity": Reader(lambda file: bool(_model_lines(file)), read_model),
+    },
     Writer((".pha",), lambda picks, events, path: write_text(path, format_phases(events, picks)), ("events",)),
 )

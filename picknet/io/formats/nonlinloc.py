@@ -1,20 +1,34 @@
-"""NonLinLoc's phase files (NLLOC_OBS), its hypocentre files (.hyp) and its station statements."""
+"""NonLinLoc's phase files (NLLOC_OBS), its hypocentre files (.hyp) and its statements of stations and layers."""
 
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
 import pandas as pd
 
+from picknet.diagnostics import warn
 from picknet.io.atomic import write_text
-from picknet.io.formats.bulletin import Bulletin, note_left_out, one_word, report_bad_lines, rows_by_event, time_ns
+from picknet.io.formats.bulletin import (
+    Bulletin,
+    Listing,
+    Listings,
+    Row,
+    note_left_out,
+    one_word,
+    rows_by_event,
+    rows_by_line,
+    time_ns,
+)
+from picknet.io.formats.fortran import layer_cells
 from picknet.io.formats.registry import Format, InputFile, Reader, Writer
-from picknet.io.text.decoding import first_lines, quoted
-from picknet.io.text.phases import is_amplitude_reading
-from picknet.io.text.times import name_from_time
+from picknet.io.formats.xml import number
+from picknet.io.tables.schema import REJECTED
+from picknet.io.text.decoding import quoted
+from picknet.io.text.phases import is_amplitude_reading, polarity_of
 
 # NonLinLoc needs an error on every line.
 DEFAULT_UNCERTAINTY_S = 0.1
@@ -22,13 +36,17 @@ DEFAULT_UNCERTAINTY_S = 0.1
 _PHASE_LINE = re.compile(r"\s*(?:\S+\s+){6}\d{8}\s+\d{1,4}\s+\S+\s+(?:GAU|BOX|FIX|NON)\b")
 _LABEL = re.compile(r"([A-Za-z0-9]{1,2})_(.+?)(?:_(--|[A-Za-z0-9]{0,2}))?")
 _STATION_STATEMENT = re.compile(r"\s*(?:GTSRCE|LOCSRCE)\s")
+_LAYER_STATEMENT = re.compile(r"\s*LAYER(?:\s+[-+.\deE]+){5}")
+_ANGLE_PARTS = {"LATLON": 0, "LATLONDM": 2, "LATLONDS": 3}
+_FAILED = frozenset(('"REJECTED"', '"ABORTED"', '"IGNORED"'))
+_FIRST_MOTIONS = {"positive": "U", "negative": "D"}
 _UNASSOCIATED = "unassociated"
 
 _Block = list[tuple[int, list[str]]]
 
 
 def is_phase_file(file: InputFile) -> bool:
-    return any(_PHASE_LINE.match(line) for line in first_lines(file.text))
+    return any(_PHASE_LINE.match(line) or line.startswith('NLLOC "') for line in file.head[:200])
 
 
 @lru_cache(maxsize=4096)
@@ -49,14 +67,14 @@ def _minute(day: str, hour_minute: str) -> datetime:
 def _blocks(text: str) -> Iterator[_Block]:
     """The numbered lines of each event, split into words. A blank line or the start of another ends an event."""
     block: _Block = []
-    for number, line in enumerate([*text.split("\n"), ""], start=1):
+    for place, line in enumerate([*text.split("\n"), ""], start=1):
         words = line.split()
         starts_event = words[:1] == ["NLLOC"] or (words[:1] == ["PUBLIC_ID"] and not _is_hypocentre(block))
         if block and (not words or starts_event):
             yield block
             block = []
         if words and words[0][0] not in "#!":
-            block.append((number, words))
+            block.append((place, words))
 
 
 def _is_hypocentre(block: _Block) -> bool:
@@ -72,7 +90,7 @@ def _phase_lines(block: _Block) -> _Block:
 
 
 def _read_pick(words: list[str]) -> dict[str, Any] | None:
-    label, _, channel, _, phase, _, day, hour_minute, seconds, _, uncertainty_s = words[:11]
+    label, _, channel, _, phase, first_motion, day, hour_minute, seconds, _, uncertainty_s = words[:11]
     if len(words) > 14 and words[14] != ">" and float(words[14]) == 0:
         return None
     return {
@@ -81,6 +99,7 @@ def _read_pick(words: list[str]) -> dict[str, Any] | None:
         "phase": phase,
         "time": time_ns(_minute(day, hour_minute), seconds),
         "uncertainty_s": float(uncertainty_s),
+        "polarity": polarity_of(first_motion),
     }
 
 
@@ -91,57 +110,77 @@ def _read_origin(words: list[str]) -> dict[str, Any]:
     return {"time": time, "latitude": latitude, "longitude": longitude, "depth_km": depth_km}
 
 
-def _event_id(block: _Block, picks: list[dict[str, Any]]) -> str:
+def _public_id(block: _Block) -> str:
     name = next((words[1] for _, words in block if words[0] == "PUBLIC_ID" and len(words) > 1), "None")
-    if name == _UNASSOCIATED:
-        return ""
-    if name != "None":
-        return unquote(name.rsplit("/", 1)[-1])
-    return name_from_time(pd.Timestamp(min(pick["time"] for pick in picks))) if picks else f"line{block[0][0]}"
+    return "" if name == "None" else unquote(name.rsplit("/", 1)[-1])
+
+
+def _read_block(block: _Block, listings: Listings) -> None:
+    name = _public_id(block)
+    listing = Listing(picks=listings.loose_picks) if name == _UNASSOCIATED else listings.open(name)
+    origins = [line for line in block if line[1][0] == "GEOGRAPHIC"]
+    if _is_hypocentre(block) and _FAILED.intersection(block[0][1]):
+        listings.left_out["origin(s) that NonLinLoc rejected or gave up"] += 1
+        origins = []
+    elif any(words[:2] == ["TRANSFORM", "NONE"] for _, words in block):
+        listings.left_out["origin(s) in grid coordinates (TRANSFORM NONE) and not in degrees"] += 1
+        origins = []
+    for place, words in origins + _phase_lines(block):
+        try:
+            if words[0] == "GEOGRAPHIC":
+                listing.event = _read_origin(words)
+            elif (pick := _read_pick(words)) is None:
+                listings.left_out["pick(s) of prior weight 0"] += 1
+            elif not is_amplitude_reading(pick["phase"]):
+                listing.picks.append(pick)
+        except (ValueError, OverflowError):
+            listings.faults[place] = f"{quoted(' '.join(words))} is not a NonLinLoc phase line"
+    if listing.picks and not name:
+        listing.name = Listing(picks=listing.picks).time_name
 
 
 def read_phases(file: InputFile) -> Bulletin:
-    bulletin, faults, unweighted = Bulletin(), {}, 0
+    listings = Listings(file.path)
     for block in _blocks(file.text):
-        picks, origins = [], []
-        for number, words in [line for line in block if line[1][0] == "GEOGRAPHIC"] + _phase_lines(block):
-            try:
-                if words[0] == "GEOGRAPHIC":
-                    origins.append(_read_origin(words))
-                elif (pick := _read_pick(words)) is None:
-                    unweighted += 1
-                elif not is_amplitude_reading(pick["phase"]):
-                    picks.append(pick)
-            except (ValueError, OverflowError):
-                faults[number] = f"{quoted(' '.join(words))} is not a NonLinLoc phase line"
-        event_id = _event_id(block, picks)
-        bulletin.picks += [{**pick, "event_id": event_id} for pick in picks]
-        bulletin.events += [{**found, "event_id": event_id} for found in origins]
-    report_bad_lines(faults, len(bulletin.picks), file.path)
-    note_left_out(unweighted, "pick(s) of prior weight 0", file.path)
-    return bulletin
+        _read_block(block, listings)
+    return listings.bulletin()
 
 
-def is_station_file(file: InputFile) -> bool:
-    return any(_STATION_STATEMENT.match(line) for line in first_lines(file.text, 2000))
+def _read_station(line: str) -> Row | None:
+    if not _STATION_STATEMENT.match(line):
+        return None
+    _, label, kind, *values = line.split()
+    if kind not in _ANGLE_PARTS:
+        raise ValueError(kind)
+    if count := _ANGLE_PARTS[kind]:
+        values = [_degrees(values[: count + 1]), _degrees(values[count + 1 : 2 * count + 2]), *values[2 * count + 2 :]]
+    latitude, longitude, depth_km, elevation_km = values[:4]
+    elevation_m = round((float(elevation_km) - float(depth_km)) * 1000, 3)
+    return {**_codes(label), "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
+
+
+def _degrees(words: list[str]) -> str:
+    *parts, hemisphere = words
+    return f"{sum(float(part) / 60**place for place, part in enumerate(parts)):.9f}{hemisphere}"
 
 
 def read_stations(file: InputFile) -> pd.DataFrame:
-    """From statements `GTSRCE label LATLON latitude longitude depth_km elevation_km`."""
-    rows, faults = {}, {}
-    for number, line in enumerate(file.text.split("\n"), start=1):
-        if not _STATION_STATEMENT.match(line):
-            continue
-        try:
-            _, label, kind, latitude, longitude, depth_km, elevation_km = line.split()[:7]
-            if kind != "LATLON":
-                raise ValueError(kind)
-            elevation_m = round((float(elevation_km) - float(depth_km)) * 1000, 3)
-            rows[number] = {**_codes(label), "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
-        except ValueError:
-            faults[number] = f"{quoted(line)} is not 'GTSRCE label LATLON latitude longitude depth elevation'"
-    report_bad_lines(faults, len(rows), file.path)
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
+    return rows_by_line(file, "'GTSRCE label LATLON latitude longitude depth elevation'", _read_station)
+
+
+def read_model(file: InputFile) -> pd.DataFrame:
+    """From statements `LAYER depth vp vp_gradient vs vs_gradient ...`, and the Vp/Vs of `LOCMETH` if it gives one."""
+    statements = [words for line in file.text.split("\n") if (words := line.split())]
+    names = ("depth_km", "vp", "vp_gradient", "vs", "vs_gradient")
+    layers = [[*words[1:], *[""] * 5] for words in statements if words[0] == "LAYER"]
+    cells = layer_cells({name: [layer[place] for layer in layers] for place, name in enumerate(names)})
+    if shapes := sorted({"POLYGON2", "POLYGON3", "SOLID", "SURFACE"}.intersection(words[0] for words in statements)):
+        warn(f"{file.path}: only the LAYER statements are used, and not {', '.join(shapes)}")
+    ratio = next((number(words[6]) for words in statements if words[0] == "LOCMETH" and len(words) > 6), 0.0)
+    if not ratio > 0:
+        return cells
+    warn(f"{file.path}: as in NonLinLoc, vs is vp over LOCMETH's ratio of {ratio:g}, and not that of the layers")
+    return cells.drop(columns=["vs", "vs_gradient"]).assign(vp_vs=ratio)
 
 
 def _pick_line(pick: dict[str, Any]) -> str:
@@ -149,9 +188,9 @@ def _pick_line(pick: dict[str, Any]) -> str:
     time = pick["time"]
     uncertainty_s = pick["uncertainty_s"] if pick["uncertainty_s"] > 0 else DEFAULT_UNCERTAINTY_S
     return (
-        f"{one_word(label):<12} ?    {one_word(pick['channel']):<4} ? {one_word(pick['phase']):<6} ? "
-        f"{time:%Y%m%d %H%M} {time.second + time.microsecond / 1e6:7.4f} GAU {uncertainty_s:9.2e}"
-        " -1.00e+00 -1.00e+00 -1.00e+00\n"
+        f"{one_word(label):<12} ?    {one_word(pick['channel']):<4} ? {one_word(pick['phase']):<6} "
+        f"{_FIRST_MOTIONS.get(pick['polarity'], '?')} {time:%Y%m%d %H%M} {time.second + time.microsecond / 1e6:7.4f} "
+        f"GAU {uncertainty_s:9.2e} -1.00e+00 -1.00e+00 -1.00e+00\n"
     )
 
 
@@ -164,8 +203,18 @@ def format_phases(picks: pd.DataFrame) -> str:
     return "".join(blocks)
 
 
+def write_phases(picks: pd.DataFrame, _: pd.DataFrame | None, path: str | Path) -> None:
+    is_rejected = picks["status"] == REJECTED
+    note_left_out(is_rejected.sum(), "rejected pick(s)", path)
+    write_text(path, format_phases(picks[~is_rejected]))
+
+
 FORMAT = Format(
     "NonLinLoc",
-    {"bulletin": Reader(is_phase_file, read_phases), "stations": Reader(is_station_file, read_stations)},
-    Writer((".obs",), lambda picks, _, path: write_text(path, format_phases(picks))),
+    {
+        "bulletin": Reader(is_phase_file, read_phases),
+        "stations": Reader(lambda file: any(map(_STATION_STATEMENT.match, file.head)), read_stations),
+        "velocity": Reader(lambda file: any(map(_LAYER_STATEMENT.match, file.head)), read_model),
+    },
+    Writer((".obs",), write_phases),
 )

@@ -1,49 +1,67 @@
-"""SEISAN's Nordic files, old and new, through ObsPy."""
+"""SEISAN's Nordic files, old and new, read through ObsPy."""
 
 import io
 import re
-import warnings
-
-import pandas as pd
+from collections.abc import Iterator
+from itertools import groupby
+from urllib.parse import unquote
 
 from picknet.errors import PicknetError
-from picknet.io.formats.bulletin import Bulletin
-from picknet.io.formats.quakeml import read_catalog
-from picknet.io.formats.registry import Format, InputFile, Reader
-from picknet.io.text.decoding import first_lines
-from picknet.io.text.times import name_from_time
+from picknet.io.formats.bulletin import Bulletin, Listings
+from picknet.io.formats.event_reading import add_obspy_event
+from picknet.io.formats.nordic_writing import ID_COMMENT, write_nordic
+from picknet.io.formats.registry import Format, InputFile, Reader, Writer
+from picknet.io.formats.through_obspy import obspy_reading
 
 # The line of type 1 that opens an event: year, month and day, hour and minute, seconds, distance class.
 _EVENT_LINE = re.compile(r" \d{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.[LRD]")
-_FAULTS_OF_DAMAGED_LINES = (ValueError, LookupError, TypeError, AttributeError, OverflowError, UnboundLocalError)
+_PHASE_HEADERS = {" STAT SP IPHAS": "OLD", " STAT COM NTLO": "NEW"}
 
 
 def is_nordic(file: InputFile) -> bool:
-    return _EVENT_LINE.match(next((line for line in first_lines(file.text) if line.strip()), "")) is not None
+    return any(map(_EVENT_LINE.match, file.head[:5])) or any(line[:14] in _PHASE_HEADERS for line in file.head[:200])
 
 
-def read_nordic(text: str, origin: object) -> Bulletin:
-    from obspy.core.event import ResourceIdentifier
-    from obspy.io.nordic import NordicParsingError
+def _events(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The first line's number and the lines of each event, with the trailing blanks that editors strip."""
+    lines = [(number, line.rstrip().ljust(80)) for number, line in enumerate(text.rstrip().split("\n"), start=1)]
+    if all(line[79] == "1" for _, line in lines):  # a compact file, of origins alone
+        yield from ((number, [line]) for number, line in lines)
+        return
+    for is_filled, run in groupby(lines, lambda line: not line[1].isspace()):
+        if is_filled:
+            numbers, texts = zip(*run, strict=True)
+            yield numbers[0], list(texts)
+
+
+def _add_event(lines: list[str], listings: Listings) -> None:
     from obspy.io.nordic.core import read_nordic as read_with_obspy
 
-    # Editors strip the trailing blanks that ObsPy relies on.
-    padded = "".join(f"{line.rstrip():<80}\n" for line in text.strip("\n").split("\n"))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of covariances and moment tensors, which we do not use
-            catalog = read_with_obspy(io.StringIO(padded))
-    except (NordicParsingError, *_FAULTS_OF_DAMAGED_LINES) as error:
-        raise PicknetError(f"{origin}: is a damaged Nordic file ({error})") from None
-    for event in catalog:
-        # ObsPy's own ids are random, and the same file must give the same events and picks.
-        event.resource_id = ResourceIdentifier(
-            f"smi:local/{name_from_time(pd.Timestamp(event.origins[0].time.datetime))}"
-        )
-    bulletin = read_catalog(catalog, origin)
-    for pick in bulletin.picks:
-        pick["pick_id"] = ""
-    return bulletin
+    name = next((unquote(line[len(ID_COMMENT) : 79].strip()) for line in lines if line.startswith(ID_COMMENT)), "")
+    # ObsPy needs the line of type 1 first, and marked as such, which SEISAN does not.
+    first = next((place for place, line in enumerate(lines) if _EVENT_LINE.match(line)), 0)
+    if lines[first][79] != "1" and not _EVENT_LINE.match(lines[first]):
+        raise PicknetError("the Nordic event has no line of type 1, which would give its date")
+    text = "\n".join([lines[first][:79] + "1", *lines[first + 1 :], ""])
+    version = next((_PHASE_HEADERS[line[:14]] for line in lines if line[:14] in _PHASE_HEADERS), "UKN")
+    with obspy_reading("Nordic", "the event"):
+        event = read_with_obspy(io.StringIO(text), nordic_format=version)[0]
+    for pick in add_obspy_event(event, name, listings).picks:
+        pick["pick_id"] = ""  # ObsPy's are random
 
 
-FORMAT = Format("Nordic", {"bulletin": Reader(is_nordic, lambda file: read_nordic(file.text, file.path))})
+def read_nordic(file: InputFile) -> Bulletin:
+    listings = Listings(file.path)
+    for number, lines in _events(file.text):
+        try:
+            _add_event(lines, listings)
+        except PicknetError as error:
+            listings.faults[number] = str(error)
+    return listings.bulletin()
+
+
+FORMAT = Format(
+    "Nordic",
+    {"bulletin": Reader(is_nordic, read_nordic)},
+    Writer((".nor", ".nordic"), write_nordic, holds_amplitudes=True),
+)

@@ -12,8 +12,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import pandas as pd
-
 from picknet.errors import PicknetError
 from picknet.io import formats
 from picknet.io.formats import xml
@@ -22,6 +20,13 @@ from picknet.io.text.delimited import check_extension
 
 Content = Literal["bulletin", "stations", "responses", "velocity"]
 Table = Literal["picks", "events"]
+
+_CONTENTS: dict[Content, str] = {
+    "bulletin": "picks or events",
+    "stations": "station positions",
+    "responses": "responses",
+    "velocity": "velocities",
+}
 
 
 class InputFile:
@@ -53,15 +58,17 @@ class Reader(NamedTuple):
     recognises: Callable[[InputFile], bool]
     read: Callable[[InputFile], Any]
     """Gives a `Bulletin`, an ObsPy inventory of responses, or a frame of cells under the table's column names."""
-    evidence: Literal["bytes", "text", "shape"] = "text"
-    """Readers are tried in this order. One that knows a file only by its shape yields to a table's header."""
+    evidence: Literal["bytes", "text", "shape", "guess"] = "text"
+    """Readers are tried in this order. The last two yield to a table's header, and a guess names no file's format."""
 
 
 class Writer(NamedTuple):
     extensions: tuple[str, ...]
-    write: Callable[[pd.DataFrame, pd.DataFrame | None, str | Path], None]
+    write: Callable[..., None]
     """Takes the picks, their events if there are any, and the path."""
     tables: tuple[Table, ...] = ("picks", "events")
+    holds_amplitudes: bool = False
+    """If so, `write` also takes the readings that went into the magnitudes, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -77,18 +84,36 @@ def known_formats() -> list[Format]:
     return [module.FORMAT for module in modules if hasattr(module, "FORMAT")]
 
 
+def _recognised(file: InputFile, content: Content, evidence: str) -> Format | None:
+    able = ((one, one.readers[content]) for one in known_formats() if content in one.readers)
+    return next((one for one, reader in able if reader.evidence == evidence and reader.recognises(file)), None)
+
+
+def _refuse_other_content(file: InputFile, wanted: Content, evidence: str) -> None:
+    for content, words in _CONTENTS.items():
+        if found := content != wanted and wanted != "responses" and _recognised(file, content, evidence):
+            raise PicknetError(f"{file.path}: is a {found.name} file of {words}, and holds no {_CONTENTS[wanted]}")
+
+
 def find_reader(file: InputFile, content: Content, has_header: Callable[[str], bool]) -> Reader | None:
     """None if the file should be read as a delimited table."""
-    readers = [one.readers[content] for one in known_formats() if content in one.readers]
+    if found := _recognised(file, content, "bytes"):
+        return found.readers[content]
+    if file.xml_root or b"\0\0\0\0" in file.content[:4096]:
+        _refuse_other_content(file, content, "bytes")
+    if file.xml_root:
+        xml.well_declared(file.content, file.path)
+        raise PicknetError(
+            f"{file.path}: is XML with the root <{file.xml_root}>, which is no known format of {_CONTENTS[content]}"
+        )
+    if found := _recognised(file, content, "text"):
+        return found.readers[content]
+    if has_header(file.text):
+        return None
+    if found := _recognised(file, content, "shape") or _recognised(file, content, "guess"):
+        return found.readers[content]
     for evidence in ("bytes", "text", "shape"):
-        for reader in readers:
-            if reader.evidence == evidence and reader.recognises(file):
-                return None if evidence == "shape" and has_header(file.text) else reader
-        if file.xml_root:
-            xml.well_declared(file.content, file.path)
-            raise PicknetError(
-                f"{file.path}: is XML with the root <{file.xml_root}>, which is no known format of {content}"
-            )
+        _refuse_other_content(file, content, evidence)
     return None
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from picknet.errors import PicknetError
 from picknet.io.formats.bulletin import Bulletin, note_left_out
 from picknet.io.formats.registry import Format, Reader
-from picknet.io.text.phases import is_amplitude_reading, tidy_phase
+from picknet.io.text.phases import is_amplitude_reading, polarity_of, tidy_phase
 from picknet.io.text.times import name_from_time
 
 _HEADER_BYTES = 632
@@ -18,7 +18,7 @@ _MARKERS = ("a", *(f"t{number}" for number in range(10)))
 # Where SAC's own picking tool puts P and S.
 _UNLABELLED = {"a": "P", "t0": "S"}
 # HYPO71's style: onset, wave, first motion, weight, as in IPU0 or "ES 2".
-_CODED_LABEL = re.compile(r"[IEie ]?([PS])[UDC+\-_ ?]?[0-4]?")
+_CODED_LABEL = re.compile(r"[IEie ]?([PS])([UDC+\-_ ?]?)[0-4]?")
 
 
 def is_sac(content: bytes) -> bool:
@@ -29,6 +29,11 @@ def is_sac(content: bytes) -> bool:
 def _phase(label: str) -> str:
     coded = _CODED_LABEL.fullmatch(label)
     return coded[1] if coded else tidy_phase(label)
+
+
+def _polarity(label: str) -> str:
+    coded = _CODED_LABEL.fullmatch(label)
+    return polarity_of(coded[2]) if coded else ""
 
 
 def _text(header: Any, name: str) -> str:
@@ -57,13 +62,15 @@ def read_sac(content: bytes, origin: object) -> Bulletin:
         "location": _text(header, "khole"),
         "channel": _text(header, "kcmpnm"),
         "event_id": _text(header, "kevnm") or (name_from_time(origin_time) if origin_time else ""),
+        "distance_km": header.dist,
     }
     phases = {name: _phase(_text(header, f"k{name}") or _UNLABELLED.get(name, "")) for name in times}
     note_left_out(list(phases.values()).count(""), "time marker(s) with no phase name in kt1 to kt9", origin)
     picks: dict[str, dict[str, Any]] = {}
     for name, phase in phases.items():
         if phase and not is_amplitude_reading(phase):
-            picks.setdefault(phase, {**shared, "phase": phase, "time": times[name].value})
+            own = {"phase": phase, "time": times[name].value, "polarity": _polarity(_text(header, f"k{name}"))}
+            picks.setdefault(phase, shared | own)
     return Bulletin(picks=list(picks.values()))
 
 

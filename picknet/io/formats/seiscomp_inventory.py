@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
+from picknet.io.formats.bulletin import Row
 from picknet.io.formats.registry import Format, InputFile, Reader
-from picknet.io.formats.sensors import Row, sensor_cells
+from picknet.io.formats.sensors import sensor_cells
 from picknet.io.formats.through_obspy import obspy_inventory
 from picknet.io.formats.xml import elements, number, well_declared
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # ObsPy refuses the schema versions that it does not list, though they differ in nothing that we read.
 _ANY_NAMESPACE = re.compile(rb"http://geofon\.gfz(?:-potsdam)?\.de/ns/seiscomp3?-schema/[\d.]+")
 _KNOWN_NAMESPACE = b"http://geofon.gfz-potsdam.de/ns/seiscomp3-schema/0.12"
+_STREAM_VALUES = {"depth_m": "depth", "dip": "dip", "sensitivity": "gain"}
 
 
 def is_seiscomp(file: InputFile) -> bool:
@@ -42,7 +44,7 @@ def _stations(file: InputFile) -> Iterator[tuple[Row, list[Row]]]:
             _position(sensor)
             | _epoch(stream)
             | {"location": sensor.get("code", "").strip(), "channel": stream.get("code", "").strip()}
-            | {"depth_m": number(stream.findtext("{*}depth"))}
+            | {name: number(stream.findtext(f"{{*}}{tag}")) for name, tag in _STREAM_VALUES.items()}
             for sensor in station.iterchildren("{*}sensorLocation")
             for stream in sensor.iterchildren("{*}stream")
         ]

@@ -9,14 +9,13 @@ import pandas as pd
 
 from picknet.diagnostics import warn
 from picknet.errors import PicknetError
+from picknet.io.formats.bulletin import Row
 
 if TYPE_CHECKING:
     from obspy import Inventory
 
 SAME_ELEVATION_M = 0.5
 _SEISMIC_CHANNEL = r".[HLNPG].$"
-
-Row = dict[str, Any]
 
 
 def without_other_sensors(stations: pd.DataFrame) -> pd.DataFrame:
@@ -66,15 +65,19 @@ def sensor_cells(stations: Iterable[tuple[Row, list[Row]]], origin: object) -> p
     return cells.assign(elevation_m=cells["elevation_m"] - depth_m).drop(columns=["ground_m", "depth_m"])
 
 
+def _numbers(**values: Any) -> Row:
+    return {name: math.nan if value is None else float(value) for name, value in values.items()}
+
+
 def _place(node: Any) -> Row:
-    values = {"latitude": node.latitude, "longitude": node.longitude, "elevation_m": node.elevation}
-    numbers = {name: math.nan if value is None else float(value) for name, value in values.items()}
-    return numbers | {"start": str(node.start_date or ""), "end": str(node.end_date or "")}
+    position = _numbers(latitude=node.latitude, longitude=node.longitude, elevation_m=node.elevation)
+    return position | {"start": str(node.start_date or ""), "end": str(node.end_date or "")}
 
 
 def _channel(node: Any) -> Row:
-    depth_m = math.nan if node.depth is None else float(node.depth)
-    return _place(node) | {"location": node.location_code.strip(), "channel": node.code.strip(), "depth_m": depth_m}
+    overall = node.response and node.response.instrument_sensitivity
+    codes = {"location": node.location_code.strip(), "channel": node.code.strip()}
+    return _place(node) | codes | _numbers(depth_m=node.depth, dip=node.dip, sensitivity=overall and overall.value)
 
 
 def inventory_cells(inventory: "Inventory", origin: object) -> pd.DataFrame:

@@ -1,23 +1,23 @@
 """The picks table: from any format that users have, and back out."""
 
-import glob
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from picknet.diagnostics import report_skip, reporting, warn
-from picknet.errors import PicknetError, UsageError
+from picknet.diagnostics import reporting, warn
 from picknet.io.formats.bulletin import Bulletin, as_cells
-from picknet.io.formats.quakeml import read_catalog
-from picknet.io.formats.registry import InputFile, find_reader, find_writer
+from picknet.io.formats.event_reading import read_catalog
+from picknet.io.formats.registry import InputFile, find_writer
+from picknet.io.formats.xml import number
+from picknet.io.tables.bulletins import Sources, read_bulletin, read_each, tidy_event_ids, tidy_statuses
 from picknet.io.tables.pick_rows import NAMING_COLUMNS, pick_ids, to_table
-from picknet.io.tables.schema import ORIGINS, PICKS
-from picknet.io.text.columns import complete, convert_cells, map_text, split_station_ids
-from picknet.io.text.delimited import describe, has_header, parse_table, write_table
-from picknet.io.text.phases import tidy_phase
+from picknet.io.tables.schema import PICKS
+from picknet.io.text.columns import complete, convert_cells, drop_rows, map_text, split_station_ids
+from picknet.io.text.decoding import quoted
+from picknet.io.text.delimited import describe, write_table
+from picknet.io.text.phases import phase_family, polarity_of, tidy_phase
 from picknet.io.text.times import name_from_time
 
 if TYPE_CHECKING:
@@ -25,17 +25,54 @@ if TYPE_CHECKING:
 
 _SAME_PICK = ["event_id", "network", "station", "location", "phase", "time"]
 _LONGEST_EVENT = pd.Timedelta(hours=1)
+_NO_POLARITY = ("", "undecidable", "unknown", "none", "nan", "na", "n", "x", "z", "?", ".", "_")
+
+
+def _polarities(marks: pd.Series, origin: object) -> pd.Series:
+    """From words, letters and signs, or from a score between -1 and 1 where it is at least a half."""
+    distinct = set(marks.unique())
+    # A dash that has no plus to stand against may only be a blank.
+    dash_is_blank = "+" not in distinct and any(polarity_of(mark) for mark in distinct - {"-"})
+    known, unknown = {}, []
+    for mark in distinct:
+        score = number(mark.replace(",", "."))
+        if abs(score) <= 1:
+            known[mark] = "" if abs(score) < 0.5 else polarity_of("+" if score > 0 else "-")
+        else:
+            known[mark] = "" if mark == "-" and dash_is_blank else polarity_of(mark)
+            unknown += [] if polarity_of(mark) or mark.lower() in _NO_POLARITY else [mark]
+    if unknown:
+        warn(f"{origin}: the polarity {quoted(min(unknown))} is neither positive nor negative, and is taken as blank")
+    return map_text(marks, known.get)
+
+
+def _without_origin_times(picks: pd.DataFrame, origin: object) -> pd.DataFrame:
+    """Picks of one event that all share an instant are most likely its origin time, from a joined table."""
+    times = picks["time"].groupby(picks["event_id"])
+    at_once = (times.transform("min") == times.transform("max")) & (times.transform("size") > 2)
+    if not len(suspects := picks[at_once & (picks["event_id"] != "")]):
+        return picks
+    cause = "has all its picks at one instant, which may be its origin time; call the picks' own times pick_time"
+    waves = map_text(suspects["phase"], phase_family).groupby(suspects["event_id"]).transform("nunique")
+    if picks.index.name == "line" and (waves > 1).any():
+        return drop_rows(picks, ("the event " + suspects["event_id"] + f" {cause}")[waves > 1].astype(object), origin)
+    warn(f"event {suspects['event_id'].iloc[0]}: {cause}")
+    return picks
 
 
 def _typed(cells: pd.DataFrame, origin: object) -> pd.DataFrame:
     picks = split_station_ids(convert_cells(cells, PICKS, origin))
     picks["phase"] = map_text(picks["phase"], tidy_phase)
-    # Associators mark a pick of no event with -1; a blank location is often written as two dashes.
-    for name, blank in (("event_id", "-1"), ("location", "--")):
-        if name in picks:
-            picks[name] = picks[name].mask(picks[name] == blank, "")
+    if "event_id" in picks:
+        picks = _without_origin_times(picks.assign(event_id=tidy_event_ids(picks["event_id"])), origin)
+    if "location" in picks:
+        picks["location"] = picks["location"].mask(picks["location"] == "--", "")
     if "uncertainty_s" in picks:
         picks["uncertainty_s"] = picks["uncertainty_s"].where(picks["uncertainty_s"].between(0, np.inf, "neither"))
+    if "polarity" in picks:
+        picks["polarity"] = _polarities(picks["polarity"], origin)
+    if "status" in picks:
+        picks["status"] = tidy_statuses(picks["status"])
     picks = complete(picks, PICKS)
     if len(unnamed := picks[picks["pick_id"] == ""]):
         times_ns = unnamed["time"].to_numpy("datetime64[ns]").view(np.int64)
@@ -43,36 +80,19 @@ def _typed(cells: pd.DataFrame, origin: object) -> pd.DataFrame:
     return picks
 
 
-def _from_bulletin(bulletin: Bulletin, origin: object) -> pd.DataFrame:
-    return _typed(as_cells(bulletin.picks, ["station", "phase", "time"], "pick"), origin)
-
-
-def read_bulletin(path: str | Path) -> Bulletin | str:
-    """The file's picks and events if it has a bulletin format, or else its text, to be read as a table."""
-    file = InputFile(path)
-    reader = find_reader(file, "bulletin", lambda text: has_header(text, PICKS) or has_header(text, ORIGINS))
-    return reader.read(file) if reader else file.text
-
-
-def _read_file(path: Path) -> pd.DataFrame:
-    content = read_bulletin(path)
-    if isinstance(content, Bulletin):
-        return _from_bulletin(content, path)
-    return _typed(parse_table(content, path, PICKS), path)
-
-
-def _files(name: str | Path) -> list[Path]:
-    path = Path(name)
-    if path.is_dir():
-        visible = (file for file in path.rglob("*") if not any(part[0] == "." for part in file.relative_to(path).parts))
-        files = sorted(file for file in visible if file.is_file())
-    elif path.exists():
-        files = [path]
-    else:
-        files = sorted(map(Path, glob.glob(str(name), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
-    if not files:
-        raise PicknetError(f"{name}: {'holds no files' if path.is_dir() else 'No such file or directory'}")
-    return files
+def _from_bulletin(bulletin: Bulletin, origin: object, with_event_details: bool) -> pd.DataFrame:
+    if bulletin.table is not None:
+        return _typed(bulletin.table, origin)
+    if bulletin.events and not bulletin.picks:
+        warn(f"{origin}: holds {len(bulletin.events)} event(s) but no picks")
+    cells = as_cells(bulletin.picks, ["station", "phase", "time"], "pick")
+    details = {"distance_km": cells.pop("distance_km")} if "distance_km" in cells else {}
+    if with_event_details:
+        if magnitudes := {event["event_id"]: event.get("magnitude") for event in bulletin.events if bulletin.picks}:
+            details["magnitude"] = cells["event_id"].map(magnitudes)
+        numbers = {name: pd.to_numeric(values, errors="coerce") for name, values in details.items()}
+        cells = cells.assign(**{name: values for name, values in numbers.items() if values.notna().any()})
+    return _typed(cells, origin)
 
 
 def _separate_reused_ids(picks: pd.DataFrame, file_numbers: np.ndarray) -> pd.DataFrame:
@@ -90,17 +110,7 @@ def _separate_reused_ids(picks: pd.DataFrame, file_numbers: np.ndarray) -> pd.Da
     return picks.assign(event_id=renamed.reindex(picks.index).fillna(picks["event_id"]))
 
 
-def _read_files(paths: list[Path]) -> pd.DataFrame:
-    tables, failures = [], []
-    for path in paths:
-        try:
-            tables.append(_read_file(path))
-        except PicknetError as error:
-            failures.append((path, error))
-    if not tables:
-        raise failures[0][1]
-    for path, failure in failures:
-        report_skip(path, str(failure).removeprefix(str(path)).lstrip(":, "))
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     filled = [table for table in tables if len(table)] or tables[:1]
     if len(filled) == 1:
         return filled[0]
@@ -113,19 +123,25 @@ def _read_files(paths: list[Path]) -> pd.DataFrame:
 
 
 @reporting()
-def read_picks(source: "str | Path | Sequence[str | Path] | pd.DataFrame | Catalog") -> pd.DataFrame:
-    """Picks from files, folders or globs (CSV, QuakeML, Nordic, NonLinLoc, hypoDD, SAC), a table or a catalogue.
+def read_picks(source: "Sources | pd.DataFrame | Catalog", *, with_event_details: bool = False) -> pd.DataFrame:
+    """Picks from files in any format of docs/formats.md, a data centre, a table or an ObsPy catalogue.
 
-    The result has every column of the picks table, blank where unknown, and the source's other columns.
+    Args:
+        source: one or several files, folders, globs or addresses, or a DataFrame or `Catalog`.
+        with_event_details: add the epicentral `distance_km` and the event's `magnitude`, where a bulletin states them.
+
+    Returns:
+        Every column of the picks table, blank where unknown, and the source's other columns.
     """
     if isinstance(source, pd.DataFrame):
         return _typed(source.reset_index(drop=True), describe(source))
     if hasattr(source, "events"):
-        return _from_bulletin(read_catalog(source, describe(source)), describe(source))
-    names = [source] if isinstance(source, str | Path) else list(source)
-    if not names:
-        raise UsageError("no file of picks was given")
-    return _read_files([path for name in names for path in _files(name)])
+        return _from_bulletin(read_catalog(source, describe(source)), describe(source), with_event_details)
+
+    def read_file(file: InputFile) -> pd.DataFrame:
+        return _from_bulletin(read_bulletin(file, PICKS), file.path, with_event_details)
+
+    return _joined(read_each(source, read_file, "picks"))
 
 
 def empty_picks() -> pd.DataFrame:
@@ -138,7 +154,7 @@ def check_picks_path(path: str | Path) -> None:
 
 @reporting()
 def write_picks(picks: pd.DataFrame, path: str | Path) -> None:
-    """Write CSV (.csv), or the format that the extension names, such as QuakeML (.xml) or NonLinLoc's (.obs)."""
+    """Write CSV (.csv), QuakeML (.xml), SeisComP XML (.scml), Nordic (.nor) or NonLinLoc's phases (.obs)."""
     if writer := find_writer(path, "picks"):
         writer.write(read_picks(picks), None, path)
     else:

@@ -2,20 +2,22 @@
 
 from dataclasses import replace
 
-from picknet.io.text.headers import CHANNEL, LATITUDE, LOCATION, LONGITUDE, NETWORK, STATION, UTC_UNITS, Column
+from picknet.io.text.headers import CHANNEL, LOCATION, NETWORK, STATION, UTC_UNITS, Column, positions_of
 
 AUTOMATIC, CONFIRMED, MANUAL, REJECTED = "automatic", "confirmed", "manual", "rejected"
 
 PICKS = (
     NETWORK,
-    STATION,
+    replace(STATION, synonyms=f"{STATION.synonyms} id"),
     Column("phase", synonyms="phasetype phasehint phasename pha ph fase wave type", required=True),
     Column(
         "time",
         "time",
-        "time picktime phasetime arrivaltime peaktime onsettime datetime timestamp arrival onset utc epoch hora date",
+        "time datetime timestamp arrival onset utc epoch hora date",
         UTC_UNITS,
         required=True,
+        owned="picktime timepick phasetime timephase arrivaltime timearrival arrtime onsettime peaktime",
+        differs_within_event=True,
     ),
     Column("event_id", synonyms="event evid evtid eventidx eventindex eventname evento sourceid"),
     LOCATION,
@@ -30,18 +32,25 @@ PICKS = (
     Column("pick_id", is_appended=True),
     Column("author", is_appended=True),
     Column("status", is_appended=True),
-    Column("polarity", is_appended=True),
+    Column("polarity", synonyms="firstmotion phasepolarity fm pol", is_appended=True),
     Column("polarity_probability", "number", is_appended=True),
 )
 PICK_COLUMNS = tuple(column.name for column in PICKS)
 
 # An event that could not be located has a row, with its time and position blank.
 ORIGINS = (
-    Column("event_id", synonyms="event evid id eventidx eventindex sourceid"),
-    Column("time", "time", "time origintime datetime timestamp ot date", UTC_UNITS, required=True, may_be_blank=True),
-    replace(LATITUDE, may_be_blank=True),
-    replace(LONGITUDE, may_be_blank=True),
-    Column("depth_km", "number", "depth dep evdp sourcedepth", {"km": 1, "m": 1e-3}),
+    Column("event_id", synonyms="event evid id eventidx eventindex sourceid idx"),
+    Column(
+        "time",
+        "time",
+        "time datetime timestamp date",
+        UTC_UNITS,
+        required=True,
+        may_be_blank=True,
+        owned="origintime timeorigin eventtime timeevent sourceorigintime ot",
+    ),
+    *(replace(column, may_be_blank=True) for column in positions_of("event source origin ev", "ev")),
+    Column("depth_km", "number", "depth dep", {"km": 1, "m": 1e-3}, owned="evdp sourcedepth eventdepth origindepth"),
 )
 _ERRORS = ("rms_s", "time_error_s", "horizontal_error_km", "depth_error_km")
 _AXES = ("major_km", "middle_km", "minor_km", "azimuth_deg", "plunge_deg", "rotation_deg")
@@ -57,7 +66,20 @@ LOCATED_EVENTS = (
 EVENTS = (
     *LOCATED_EVENTS,
     Column("magnitude", "number", "mag"),
-    Column("magnitude_type"),
+    Column("magnitude_type", synonyms="magtype"),
     Column("magnitude_uncertainty", "number"),
     Column("magnitude_stations", "number"),
+)
+
+# What the writers of bulletins take from a table of amplitudes, which has a row for each event and channel.
+AMPLITUDES = (
+    Column("event_id", required=True),
+    NETWORK,
+    STATION,
+    LOCATION,
+    CHANNEL,
+    Column("time", "time", required=True, may_be_blank=True),
+    Column("amplitude_nm", "number", required=True, may_be_blank=True),
+    *(Column(name, "number") for name in ("period_s", "snr", "distance_km", "magnitude")),
+    Column("reason"),
 )

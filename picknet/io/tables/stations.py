@@ -1,11 +1,13 @@
 """The stations table: where each sensor is, and when."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from picknet.diagnostics import reporting, warn
+from picknet.diagnostics import captured_notices, reporting, warn
 from picknet.errors import PicknetError
 from picknet.io.fdsn.metadata import fetch_stations
 from picknet.io.formats import fdsn
@@ -14,26 +16,27 @@ from picknet.io.formats.sensors import burial_depths_m, inventory_cells, without
 from picknet.io.tables.matching import CODES, POSITION, match_stations
 from picknet.io.text.columns import complete, convert_cells, drop_rows, split_station_ids
 from picknet.io.text.delimited import describe, has_header, parse_table
-from picknet.io.text.headers import CHANNEL, LATITUDE, LOCATION, LONGITUDE, NETWORK, STATION, Column
+from picknet.io.text.headers import CHANNEL, LOCATION, NETWORK, STATION, Column, header_key, positions_of
 from picknet.io.text.positions import checked_positions, swapped_rows
+from picknet.signal.segment import EARLIEST_NS, LATEST_NS, Codes
 
 if TYPE_CHECKING:
     from obspy import Inventory
 
-__all__ = ["POSITION", "latest_sites", "match_stations", "read_responses", "read_stations"]
+__all__ = ["POSITION", "latest_sites", "match_stations", "read_responses", "read_reversed_channels", "read_stations"]
 
 _METRES = {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1000, "ft": 0.3048}
 _MAIN_COLUMNS = (
     NETWORK,
     Column("station", synonyms=f"{STATION.synonyms} code name id site", required=True),
-    LATITUDE,
-    LONGITUDE,
+    *positions_of("station sta", "st"),
     Column(
         "elevation_m",
         "number",
-        "elevation elev ele elv altitude alt height stel stationelevation elevacion altura",
+        "elevation elev ele elv altitude alt height elevacion altura",
         _METRES,
         in_thousands=True,
+        owned="stel stationelevation stationelv",
     ),
 )
 _SENSOR_COLUMNS = (
@@ -44,19 +47,43 @@ _SENSOR_COLUMNS = (
 )
 _DEPTH = Column("sensor_depth_m", "number", "sensordepth localdepth burial depth stdp", _METRES, in_thousands=True)
 _COLUMNS = (*_MAIN_COLUMNS, *_SENSOR_COLUMNS, _DEPTH)
+_DIRECTION = (Column("dip", "number", "dip", {"deg": 1}), Column("sensitivity", "number", "scale gain"))
+_STEEP_DEG = 45
 
 _UNKNOWN_ELEVATIONS_M = (-9999, -12345, -99999, 9999, 99999)
 _ELEVATION_RANGE_M = (-13_000, 9_000)
 
 
-def _read_file(file: InputFile) -> pd.DataFrame:
-    path = file.path
-    if reader := find_reader(file, "stations", lambda text: has_header(text, _COLUMNS)):
-        return convert_cells(reader.read(file), _COLUMNS, path)
-    cells = parse_table(file.text, path, _COLUMNS)
-    stations = convert_cells(cells, _COLUMNS, path)
+def _note_subtracted_depths(stations: pd.DataFrame, origin: object) -> None:
+    with captured_notices():
+        depth_m = burial_depths_m(stations, stations[_DEPTH.name], origin)
+    if len(buried := stations[depth_m != 0]):
+        code, elevation_m, depth_m = buried[["station", "elevation_m", _DEPTH.name]].iloc[0]
+        warn(
+            f"{origin}: the depth is taken as the sensor's below the ground, which puts {code} at "
+            f"{elevation_m - depth_m:g} m; remove the column if it is at {elevation_m:g} m, or call it sensor_depth_m"
+        )
+
+
+def _sensors(source: "str | Path | InputFile | pd.DataFrame | Inventory", columns: Sequence[Column]) -> pd.DataFrame:
+    origin, source = describe(source), fetch_stations(source)
+    if isinstance(source, pd.DataFrame):
+        return convert_cells(source.reset_index(drop=True), columns, origin)
+    if not isinstance(source, str | Path | InputFile):
+        cells = inventory_cells(source, origin)
+    elif reader := find_reader(file := as_input(source), "stations", lambda text: has_header(text, columns)):
+        cells = reader.read(file)
+    else:
+        return _from_table(parse_table(file.text, origin, columns), columns, origin)
+    return convert_cells(cells[[column.name for column in columns if column.name in cells]], columns, origin)
+
+
+def _from_table(cells: pd.DataFrame, columns: Sequence[Column], origin: str) -> pd.DataFrame:
+    stations = convert_cells(cells, columns, origin, expected=["dip", *fdsn.other_text_columns(cells.columns)])
     if "network" in stations and fdsn.is_channel_text(cells.columns):
-        stations[_DEPTH.name] = fdsn.depths_to_subtract(stations, path)
+        stations[_DEPTH.name] = fdsn.depths_to_subtract(stations, origin)
+    elif "elevation_m" in stations and any(re.fullmatch("depth(k?m)?", header_key(name)) for name in cells.columns):
+        _note_subtracted_depths(stations, origin)
     return stations
 
 
@@ -93,17 +120,12 @@ def _one_row_where_possible(stations: pd.DataFrame) -> pd.DataFrame:
 
 @reporting()
 def read_stations(source: "str | Path | InputFile | pd.DataFrame | Inventory") -> pd.DataFrame:
-    """Stations from CSV, StationXML, FDSN text, a hypoDD or NonLinLoc station file, a table or an inventory.
+    """Stations from a file in any format of docs/formats.md, a data centre, a table or an ObsPy inventory.
 
     `elevation_m` is the sensor's. A station that moved or has sensors in several places takes several rows,
     told apart by `location`, `channel`, `start` and `end`.
     """
-    origin, source = describe(source), fetch_stations(source)
-    if isinstance(source, str | Path | InputFile):
-        stations = _read_file(as_input(source))
-    else:
-        cells = source.reset_index(drop=True) if isinstance(source, pd.DataFrame) else inventory_cells(source, origin)
-        stations = convert_cells(cells, _COLUMNS, origin)
+    origin, stations = describe(source), _sensors(source, _COLUMNS)
     if stations.empty:
         raise PicknetError(f"{origin}: holds no stations")
     stations = _with_sensor_elevations(checked_positions(split_station_ids(stations), origin), origin)
@@ -138,6 +160,26 @@ def read_responses(source: "str | Path | InputFile | pd.DataFrame | Inventory") 
         source = reader.read(file)
     responses = (channel.response for network in source for station in network for channel in station)
     return source if any(one and (one.response_stages or one.instrument_sensitivity) for one in responses) else None
+
+
+def read_reversed_channels(source: "str | Path | InputFile | pd.DataFrame | Inventory") -> list[tuple[Codes, int, int]]:
+    """The vertical channels on which positive counts mean downward motion, each with an epoch's start and end in ns.
+
+    Such a channel dips downward or has a negative sensitivity, but not both. A Z channel with no steep dip points up.
+    """
+    columns = (*_COLUMNS, *_DIRECTION)
+    with captured_notices():  # `read_stations` gives them
+        sensors = complete(split_station_ids(_sensors(source, columns)), columns)
+    is_vertical = (sensors["dip"].abs() > _STEEP_DEG) | sensors["channel"].str.endswith("Z")
+    is_reversed = (sensors["dip"] > _STEEP_DEG) != (sensors["sensitivity"] < 0)
+    return [
+        (
+            Codes(one.network, one.station, one.location.replace("--", ""), one.channel),
+            EARLIEST_NS if pd.isna(one.start) else one.start.value,
+            LATEST_NS if pd.isna(one.end) else one.end.value,
+        )
+        for one in sensors[is_vertical & is_reversed & (sensors["channel"] != "")].itertuples()
+    ]
 
 
 def latest_sites(stations: pd.DataFrame) -> pd.DataFrame:

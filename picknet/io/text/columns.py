@@ -1,6 +1,7 @@
 """Convert a user's cells into typed columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,17 @@ import pandas as pd
 from picknet.diagnostics import report_skip, warn
 from picknet.errors import PicknetError
 from picknet.io.text.decoding import quoted
-from picknet.io.text.headers import Column, find_columns, header_key
+from picknet.io.text.headers import Column, find_columns, header_key, matching_places
 from picknet.io.text.numbers import parse_numbers, uses_decimal_comma
+from picknet.io.text.rivals import choose
+from picknet.io.text.spread import Values, as_text, time_text, with_fraction, with_minutes_and_side
 from picknet.io.text.times import AmbiguousDatesError, as_utc, parse_times
 
-_MAX_NAMED_ROWS = 10
+# Only some bulletins give these. They stand last, so that no other column moves when they are there.
+BULLETIN_EXTRAS = ("event_public_id",)
+
+_MAX_NAMED_ROWS, _MAX_NAMED_COLUMNS = 10, 30
+_ROWS_TO_COMPARE = 2000
 _UNITS_OF_NAMES = {"m": "m", "km": "km", "s": "s", "vp": "km/s", "vs": "km/s"}
 
 
@@ -22,19 +29,6 @@ def map_text(texts: pd.Series, change: Callable[[str], Any]) -> pd.Series:
     codes, distinct = pd.factorize(texts)
     changed = np.array([change(text) for text in distinct.to_numpy(dtype=object)], dtype=object)
     return pd.Series(changed[codes], index=texts.index, dtype=object)
-
-
-def _cell_text(value: object) -> str:
-    # pandas turns a column of whole numbers into floats as soon as one is missing.
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
-
-
-def _as_text(values: pd.Series) -> pd.Series:
-    if pd.api.types.infer_dtype(values, skipna=False) == "string" and not values.hasnans:
-        return values
-    return pd.Series([_cell_text(value) for value in values.astype(object)], values.index, object).mask(
-        values.isna(), ""
-    )
 
 
 def report_faults(faults: pd.Series, origin: object, unit: str, *, fatal: bool) -> None:
@@ -58,44 +52,97 @@ def drop_rows(frame: pd.DataFrame, faults: pd.Series, origin: object, *, strict:
     return frame.drop(index=faults.index)
 
 
-def _time_text(cells: pd.DataFrame, places: list[int]) -> pd.Series:
-    parts = [_as_text(cells.iloc[:, place]).astype(object) for place in places]
-    if len(parts) > 1:
-        return pd.Series(["{}-{}-{} {}:{}:{}".format(*row) for row in zip(*parts, strict=True)], cells.index, object)
-    keys = [header_key(header) for header in cells.columns]
-    date_key = next((key for key in ("date", "dateutc", "fecha") if key in keys), None)
-    if date_key and keys.index(date_key) != places[0] and parts[0].str.match(r"\d\d?:\d").any():
-        return _as_text(cells.iloc[:, keys.index(date_key)]).astype(object) + " " + parts[0]
-    return parts[0]
+def _read_times(cells: pd.DataFrame, keys: list[str], places: list[int], column: Column) -> Values:
+    first = cells.iloc[:, places[0]]
+    if len(places) == 1 and pd.api.types.is_datetime64_any_dtype(first):
+        times = Values(as_utc(first), pd.Series(dtype=object), tuple(places))
+    else:
+        texts, used = time_text(cells, keys, places)
+        times = Values(*parse_times(texts, exact=column.kind == "time"), used)
+    return with_fraction(times, cells, keys) if column.kind == "time" else times
 
 
-def _convert(cells: pd.DataFrame, places: list[int], column: Column, thousands: str) -> tuple[pd.Series, pd.Series]:
-    """One column's values, and the fault of each cell that could not be read."""
-    values = cells.iloc[:, places[0]]
-    no_faults = pd.Series(dtype=object)
-    if column.kind == "text":
-        return _as_text(values).astype(str), no_faults
-    if column.kind != "number":
-        if pd.api.types.is_datetime64_any_dtype(values):
-            return as_utc(values), no_faults
-        return parse_times(_time_text(cells, places), exact=column.kind == "time")
+def _read_numbers(cells: pd.DataFrame, place: int, column: Column, thousands: str) -> Values:
+    values = cells.iloc[:, place]
     scale = column.scales[header_key(values.name)]
     if pd.api.types.is_numeric_dtype(values):
-        return values.astype(float) * scale, no_faults
+        return Values(values.astype(float) * scale, pd.Series(dtype=object), (place,))
     mark = thousands if column.in_thousands and scale == 1 else ""
     unit = _UNITS_OF_NAMES.get(column.name.rpartition("_")[2], "") if scale == 1 else ""
-    numbers, unreadable = parse_numbers(
-        _as_text(values), thousands_mark=mark, hemispheres=column.hemispheres, unit=unit
-    )
-    return numbers * scale, values[unreadable].astype(object).map(lambda text: f"{quoted(text)} is not a number")
+    numbers, unreadable = parse_numbers(as_text(values), thousands_mark=mark, hemispheres=column.hemispheres, unit=unit)
+    faults = values[unreadable].astype(object).map(lambda text: f"{quoted(text)} is not a number")
+    return Values(numbers * scale, faults, (place,))
+
+
+class _Cells:
+    """A user's cells, and which of their columns have been read or ruled out."""
+
+    def __init__(self, frame: pd.DataFrame, columns: Sequence[Column], origin: object) -> None:
+        self.frame, self.origin = frame, origin
+        self.keys = [header_key(header) for header in frame.columns]
+        self.found = find_columns(list(frame.columns), columns)
+        _check_headers(list(frame.columns), self.found, columns, origin)
+        self.thousands = _thousands_mark(frame, self.found, columns)
+        self.taken = {place for places in self.found.values() for place in places}
+        self.used: set[int] = set()
+
+    def _convert(self, frame: pd.DataFrame, places: list[int], column: Column) -> Values:
+        if column.kind == "text":
+            return Values(as_text(frame.iloc[:, places[0]]).astype(str), pd.Series(dtype=object), tuple(places))
+        if column.kind != "number":
+            return _read_times(frame, self.keys, places, column)
+        numbers = _read_numbers(frame, places[0], column, self.thousands)
+        return with_minutes_and_side(numbers, frame, self.keys, column, self.taken) if column.hemispheres else numbers
+
+    def _best_places(self, column: Column) -> list[int]:
+        places = self.found[column.name]
+        rivals = [[place] for place in matching_places(self.keys, column) if place not in self.taken]
+        if not rivals or not (column.kind == "time" or column.hemispheres):
+            return places
+        sample, candidates = self.frame.iloc[:_ROWS_TO_COMPARE], {}
+        options = {str(self.frame.columns[option[0]]): option for option in (places, *rivals)}
+        for header, option in options.items():
+            with suppress(AmbiguousDatesError):
+                candidates[header] = self._convert(sample, option, column).values
+        if not candidates:
+            return places
+        events = sample.iloc[:, self.found["event_id"][0]] if "event_id" in self.found else None
+        best, others = choose(candidates, column, events, self.origin)
+        self.used.update(options[header][0] for header in others)
+        return options[best]
+
+    def read(self, column: Column) -> Values:
+        try:
+            read = self._convert(self.frame, self._best_places(column), column)
+        except AmbiguousDatesError as error:
+            raise PicknetError(f"{self.origin}: {error}") from None
+        self.used.update(read.places)
+        return read
+
+
+def name_unused(cells: pd.DataFrame, origin: object, expected: Collection[str] = ()) -> None:
+    """Name the columns that hold anything, but for those whose keys are `expected` in the file's format."""
+    names = [
+        quoted(header)
+        for place, header in enumerate(cells.columns)
+        if header_key(header) not in (*expected, "unnamed0") and cells.iloc[:, place].astype(bool).any()
+    ]
+    if names:
+        more = f" and {len(names) - _MAX_NAMED_COLUMNS} more" if len(names) > _MAX_NAMED_COLUMNS else ""
+        warn(f"{origin}: did not use the column(s) {', '.join(names[:_MAX_NAMED_COLUMNS])}{more}")
+
+
+def check_required(headers: Sequence[object], columns: Sequence[Column], origin: object) -> None:
+    found = find_columns(headers, columns)
+    if missing := [column.name for column in columns if column.required and column.name not in found]:
+        present = ", ".join(quoted(header) for header in headers[:12])
+        raise PicknetError(f"{origin}: has no column for {', '.join(missing)}; its header holds {present}")
 
 
 def _check_headers(
     headers: list[object], found: Mapping[str, list[int]], columns: Sequence[Column], origin: object
 ) -> None:
-    if missing := [column.name for column in columns if column.required and column.name not in found]:
-        present = ", ".join(quoted(header) for header in headers[:12])
-        raise PicknetError(f"{origin}: has no column for {', '.join(missing)}; its header holds {present}")
+    check_required(headers, columns, origin)
     keys = [header_key(header) for header in headers]
     for name, places in found.items():
         if keys.count(keys[places[0]]) > 1:
@@ -106,26 +153,27 @@ def _thousands_mark(cells: pd.DataFrame, found: Mapping[str, list[int]], columns
     numeric = [column for column in columns if column.kind == "number" and column.name in found]
     if not any(column.in_thousands for column in numeric):
         return ""
-    small = (_as_text(cells.iloc[:, found[column.name][0]]) for column in numeric if not column.in_thousands)
+    small = (as_text(cells.iloc[:, found[column.name][0]]) for column in numeric if not column.in_thousands)
     return "." if uses_decimal_comma(small) else ","
 
 
 def convert_cells(
-    cells: pd.DataFrame, columns: Sequence[Column], origin: object, *, strict: bool = False
+    cells: pd.DataFrame,
+    columns: Sequence[Column],
+    origin: object,
+    *,
+    strict: bool = False,
+    expected: Collection[str] = (),
 ) -> pd.DataFrame:
     """A new frame with the `columns` that are present, named and typed, and then all others as they were.
 
     A row whose required value is unreadable is reported and left out; an unreadable optional value becomes blank.
+    The other columns of a file (cells indexed by line) are named in a notice, unless their keys are `expected` or
+    the file is picknet's own, which is known by its having every one of `columns` under its exact name.
     """
-    found = find_columns(list(cells.columns), columns)
-    _check_headers(list(cells.columns), found, columns, origin)
-    thousands = _thousands_mark(cells, found, columns)
-    converted, row_faults = {}, []
-    for column in (column for column in columns if column.name in found):
-        try:
-            values, faults = _convert(cells, found[column.name], column, thousands)
-        except AmbiguousDatesError as error:
-            raise PicknetError(f"{origin}: {error}") from None
+    source, converted, row_faults = _Cells(cells, columns, origin), {}, []
+    for column in (column for column in columns if column.name in source.found):
+        values, faults, _ = source.read(column)
         converted[column.name] = values
         if len(faults) and (column.required or strict):
             row_faults.append(f"the {column.name} " + faults)
@@ -134,9 +182,11 @@ def convert_cells(
         blank = values == "" if column.kind == "text" else values.isna()
         if column.required and not column.may_be_blank and blank.any():
             row_faults.append(pd.Series(f"the {column.name} is blank", index=values.index[blank], dtype=object))
-    used = {place for places in found.values() for place in places}
+    others = [place for place in range(len(source.keys)) if place not in source.used]
+    if cells.index.name == "line" and not all(one.is_appended or one.name in cells for one in columns):
+        name_unused(cells.iloc[:, others], origin, expected)
     for place, name in enumerate(cells.columns):
-        if place not in used:
+        if place in others or (source.keys[place] == "date" and source.found.get("time", [place])[0] != place):
             converted.setdefault(name, cells.iloc[:, place])
     frame = pd.DataFrame(converted, index=cells.index)
     return drop_rows(frame, pd.concat(row_faults), origin, strict=strict) if row_faults else frame
@@ -160,6 +210,7 @@ def in_order(frame: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
     first, last = (
         [one.name for one in columns if one.is_appended is end and one.name in frame] for end in (False, True)
     )
+    last += [name for name in BULLETIN_EXTRAS if name in frame]
     return frame[[*first, *(name for name in frame.columns if name not in first + last), *last]]
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
 from picknet.io.text.cells import guarded_text, plain_text
-from picknet.io.text.columns import convert_cells, drop_rows, map_text
+from picknet.io.text.columns import check_required, convert_cells, drop_rows, map_text
 from picknet.io.text.decoding import first_lines, read_text
 from picknet.io.text.headers import Column, find_columns, header_key
 from picknet.io.text.times import AmbiguousDatesError, format_times, parse_times
@@ -57,11 +57,15 @@ def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[int, 
     return number, max(_SEPARATORS[:-1], key=lines[number].count)
 
 
-def has_header(text: str, columns: Sequence[Column]) -> bool:
-    """Whether a line near the top names every required column."""
+def header_names(text: str, columns: Sequence[Column]) -> list[str]:
     lines = first_lines(text)
     number, separator = _find_header(lines, columns)
-    found = find_columns(_split_header(lines[number], separator), columns)
+    return _split_header(lines[number], separator)[:MAX_COLUMNS]
+
+
+def has_header(text: str, columns: Sequence[Column]) -> bool:
+    """Whether a line near the top names every required column."""
+    found = find_columns(header_names(text, columns), columns)
     return all(column.name in found for column in columns if column.required)
 
 
@@ -122,6 +126,7 @@ def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, st
     headers = _split_header(lines[number], separator) or [""]
     if len(headers) > MAX_COLUMNS:
         raise PicknetError(f"{origin}: has more columns than the limit of {MAX_COLUMNS}")
+    check_required(headers, columns, origin)
     body = "".join(text.split("\n", number + 1)[number + 1 :])
     if body.count("\n") * len(headers) > MAX_CELLS:
         raise PicknetError(f"{origin}: has more cells than the limit of {MAX_CELLS:,}; split it")
@@ -135,6 +140,11 @@ def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, st
     faults = dict.fromkeys(line_numbers[kept & cells[:, -1].astype(bool)], "has more values than the header has names")
     if kept[-1:].any() and 0 < len(_split_header(body[body.rfind("\n") + 1 :], separator)) < len(headers):
         faults[line_numbers[-1]] = "is cut short, as if the file were incomplete"
+    # A first column with no name is pandas' index, but any other may hold something that matters.
+    headers = [
+        header or (f"column {place + 1}" if place and cells[kept, place].astype(bool).any() else "")
+        for place, header in enumerate(headers)
+    ]
     named = [place for place, header in enumerate(headers) if header]
     frame = pd.DataFrame(cells[kept][:, named], line_numbers[kept], list(filter(None, headers)), dtype=object)
     return drop_rows(frame, pd.Series(faults, dtype=object), origin, strict=strict)

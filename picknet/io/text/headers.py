@@ -3,11 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-_CLOCK_PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minute", "min"), ("second", "sec"))
+_YEAR = "year yr yyyy nzyear"
+_DATE_PARTS = (
+    (_YEAR, "month mo mon", "day dy"),
+    (_YEAR, "dayofyear doy jday julday julianday nzjday"),
+    ("date fecha",),
+)
+_CLOCK_PARTS = ("hour hours hr hh nzhour", "minute minutes min mn nzmin", "second seconds sec secs ss nzsec")
 
 
 def header_key(name: object) -> str:
@@ -29,6 +35,9 @@ class Column:
     in_thousands: bool = False
     is_appended: bool = False
     """Stands after all others, so that scripts which count columns from the left keep working."""
+    owned: str = ""
+    """Keys that say whose value it is, such as `arrivaltime`. In a joined table they win over the plain name."""
+    differs_within_event: bool = False
 
     @property
     def dtype(self) -> type | str:
@@ -37,8 +46,14 @@ class Column:
     @cached_property
     def scales(self) -> dict[str, float]:
         units = {"": 1.0, **self.units}
-        spelled = {stem + unit: scale for stem in self.synonyms.split() for unit, scale in units.items()}
-        return {header_key(self.name): 1.0, **spelled}
+        owned, others = (
+            {stem + unit: scale for stem in stems.split() for unit, scale in units.items()}
+            for stems in (self.owned, self.synonyms)
+        )
+        return {**owned, header_key(self.name): 1.0, **others}
+
+    def is_owned(self, key: str) -> bool:
+        return any(key.removeprefix(stem) in ("", *self.units) for stem in self.owned.split() if key.startswith(stem))
 
 
 UTC_UNITS = dict.fromkeys(("utc", "gmt", "z", "iso", "s", "epoch"), 1.0)
@@ -51,7 +66,7 @@ CHANNEL = Column("channel", synonyms="cha chan channelcode chn component comp")
 LATITUDE = Column(
     "latitude",
     "number",
-    "latitude lat latitud stla evla stationlatitude sourcelatitude",
+    "latitude lat latitud",
     {"deg": 1, "degrees": 1, "dd": 1, "n": 1, "degn": 1},
     required=True,
     hemispheres="ns",
@@ -59,17 +74,40 @@ LATITUDE = Column(
 LONGITUDE = Column(
     "longitude",
     "number",
-    "longitude lon long lng longitud stlo evlo stationlongitude sourcelongitude",
+    "longitude lon long lng longitud",
     {"deg": 1, "degrees": 1, "dd": 1, "e": 1, "dege": 1},
     required=True,
     hemispheres="ew",
 )
 
 
-def _clock_part_headers(keys: Sequence[str]) -> list[int]:
-    """Where the year, month, day, hour, minute and second stand, if each has a column."""
-    places = [next((keys.index(key) for key in spellings if key in keys), None) for spellings in _CLOCK_PARTS]
-    return [] if None in places else [place for place in places if place is not None]
+def positions_of(owners: str, short: str) -> tuple[Column, Column]:
+    """The latitude and longitude of `owners`, such as "station sta", which SAC abbreviates to `short`."""
+
+    def keys(column: Column, sac_ending: str) -> str:
+        pairs = [(owner, name) for owner in owners.split() for name in column.synonyms.split()]
+        return " ".join([short + sac_ending, *(f"{owner}{name} {name}{owner}" for owner, name in pairs)])
+
+    return replace(LATITUDE, owned=keys(LATITUDE, "la")), replace(LONGITUDE, owned=keys(LONGITUDE, "lo"))
+
+
+def first_place(keys: Sequence[str], wanted: str) -> int | None:
+    return next((keys.index(key) for key in wanted.split() if key in keys), None)
+
+
+def clock_parts(keys: Sequence[str]) -> list[int]:
+    """Where the parts of a date and the hour, minute and second stand, if each has a column."""
+    for date_parts in _DATE_PARTS:
+        places = [first_place(keys, spellings) for spellings in (*date_parts, *_CLOCK_PARTS)]
+        if None not in places:
+            return [place for place in places if place is not None]
+    return []
+
+
+def matching_places(keys: Sequence[str], column: Column) -> list[int]:
+    """Where the headers that could be `column` stand, best first."""
+    present = set(keys).intersection(column.scales)
+    return [keys.index(key) for key in column.scales if key in present] if present else []
 
 
 def find_columns(headers: Sequence[object], columns: Sequence[Column]) -> dict[str, list[int]]:
@@ -78,9 +116,8 @@ def find_columns(headers: Sequence[object], columns: Sequence[Column]) -> dict[s
     found: dict[str, list[int]] = {}
     for column in columns:
         taken = {place for places in found.values() for place in places}
-        matches = [keys.index(key) for key in column.scales if key in keys and keys.index(key) not in taken]
-        if matches:
-            found[column.name] = matches[:1]
-        elif column.kind == "time" and (parts := _clock_part_headers(keys)):
-            found[column.name] = parts
+        matches = [place for place in matching_places(keys, column) if place not in taken]
+        parts = clock_parts(keys) if column.kind == "time" else []
+        if places := [place for place in matches if not (parts and keys[place] == "date")][:1] or parts:
+            found[column.name] = places
     return found

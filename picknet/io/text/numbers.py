@@ -10,6 +10,11 @@ _BLANKS = frozenset(("", "na", "n/a", "nan", "none", "null", "<na>", "#n/a", "-"
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
 _THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d*)?") for mark in ",."}
 _HEMISPHERE = re.compile(r"([nsew]?) ?([\d.,]+) ?[°º]? ?([nsew]?)")
+_SEXAGESIMAL = re.compile(
+    r"([nsew+-]?) ?(\d{1,3})(?: ?[°º:d] ?| )([0-5]?\d(?:[.,]\d+)?)"
+    r"(?:(?: ?[':m\N{PRIME}\N{RIGHT SINGLE QUOTATION MARK}] ?| )([0-5]?\d(?:[.,]\d+)?))?"
+    r"[ '\"\N{PRIME}\N{DOUBLE PRIME}\N{RIGHT SINGLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}]*([nsew]?)"
+)
 
 
 def uses_decimal_comma(columns: Iterable[pd.Series]) -> bool:
@@ -18,6 +23,9 @@ def uses_decimal_comma(columns: Iterable[pd.Series]) -> bool:
 
 
 def _signed_by_hemisphere(text: str, hemispheres: str) -> str:
+    if parts := _SEXAGESIMAL.fullmatch(text):
+        degrees = sum(float((parts[at] or "0").replace(",", ".")) / 60 ** (at - 2) for at in (2, 3, 4))
+        text = f"{parts[1]}{degrees:.9f}{parts[5]}"
     found = _HEMISPHERE.fullmatch(text)
     letter = found[1] + found[3] if found else ""
     if found and len(letter) == 1 and letter in hemispheres:

@@ -1,4 +1,4 @@
-"""Phase names."""
+"""Phase names and first motions."""
 
 import re
 from typing import Literal
@@ -6,6 +6,10 @@ from typing import Literal
 # An optional onset mark, the wave, and a branch that can arrive first.
 _FIRST_ARRIVAL = re.compile(r"[ie]?([ps])(|g|n|b|\*|1|diff?)", re.IGNORECASE | re.ASCII)
 _AMPLITUDE_OR_CODA = re.compile(r"I?A[MPS]|IV|A$|END|BAZ|CODA|MAX", re.IGNORECASE)
+_POLARITIES = {
+    **dict.fromkeys(("positive", "pos", "up", "u", "compression", "c", "+", "+1", "1"), "positive"),
+    **dict.fromkeys(("negative", "neg", "down", "dilatation", "dilation", "d", "-", "-1"), "negative"),
+}
 
 
 def tidy_phase(name: str) -> str:
@@ -25,3 +29,8 @@ def phase_family(name: str) -> Literal["P", "S"] | None:
 def is_amplitude_reading(name: str) -> bool:
     """Bulletins list amplitudes, coda ends and bearings among their picks."""
     return _AMPLITUDE_OR_CODA.match(name) is not None
+
+
+def polarity_of(mark: str) -> str:
+    """`positive` for U, C, + and the like, `negative` for D and -, and otherwise empty."""
+    return _POLARITIES.get(mark.strip().lower(), "")

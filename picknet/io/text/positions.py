@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from picknet.diagnostics import warn
 from picknet.errors import PicknetError
 from picknet.io.text.columns import drop_rows
 
 _FAR_DEG = 10.0
+_NORTHERNMOST_LAND_DEG = 83.7
 
 
 def checked_positions(frame: pd.DataFrame, origin: object) -> pd.DataFrame:
@@ -44,3 +46,24 @@ def swapped_rows(frame: pd.DataFrame) -> np.ndarray:
         return np.zeros(len(frame), dtype=bool)
     exchanged_deg = separation_deg(longitude, latitude, *centre)
     return (distance_deg > 3 * reach_deg) & (exchanged_deg < reach_deg) & (np.abs(longitude) <= 90)
+
+
+def check_not_swapped(events: pd.DataFrame, near: pd.DataFrame | None, origin: object) -> None:
+    """Within 90 degrees of Greenwich, only something else from the region can show a swap of the whole table."""
+    latitude, longitude = (events[name].dropna().to_numpy() for name in ("latitude", "longitude"))
+    if not len(latitude) or len(latitude) != len(longitude) or np.abs(longitude).max() > 90:
+        return
+    north, east = np.median(latitude), np.median(longitude)
+    readings = f"at latitude {north:.2f}, longitude {east:.2f}, or, if those are swapped, at {east:.2f}, {north:.2f}"
+    known = None if near is None else near[["latitude", "longitude"]].dropna().to_numpy(float)
+    if known is not None and len(known):
+        as_read_deg, exchanged_deg = (
+            separation_deg(*known.T, *centre).min() for centre in ((north, east), (east, north))
+        )
+        is_compact = np.median(separation_deg(latitude, longitude, north, east)) < _FAR_DEG
+        if is_compact and as_read_deg > max(_FAR_DEG / 2, 5 * exchanged_deg) and exchanged_deg < _FAR_DEG / 2:
+            raise PicknetError(
+                f"{origin}: the events lie {readings}; only the second is near the network, so exchange the two"
+            )
+    elif north > _NORTHERNMOST_LAND_DEG:
+        warn(f"{origin}: latitude and longitude may be swapped: the events lie north of all land {readings}")

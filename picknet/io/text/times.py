@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from decimal import Decimal
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 _PLAIN_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?(?:Z|\+00:00)?", re.ASCII)
 _NUMBER = re.compile(r"[+-]?\d{1,19}(?:[.,]\d{0,20})?(?:e\+?\d\d?)?", re.ASCII)
+_PACKED = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6}(?:[.,]\d*)?)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMERIC_DAY_FIRST_OR_SECOND = re.compile(r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4})(?!\d)")
 _DATES = tuple(
@@ -40,10 +43,16 @@ _CLOCK = re.compile(
     r"(?: ?(?P<half>[ap])\.?m\.?)? ?(?P<zone>.*)"
 )
 _ZONE = re.compile(r"(?:z|utc?|gmt)? ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?: utc)?")
+# Packed dates and clocks that are as long as an epoch time, by their count of digits before any decimal mark.
+_LOOK_LIKE_EPOCHS = (
+    ((12, 15, 18), 12, "%y%m%d%H%M%S"),
+    ((13, 16, 19), 13, "%Y%j%H%M%S"),
+    ((15, 16, 18, 19), 14, "%Y%m%d%H%M%S"),
+)
 
 
 class AmbiguousDatesError(ValueError):
-    """Nothing in the column says whether the day or the month comes first."""
+    """The column can be read in two ways, such as with the day or with the month first."""
 
 
 def _tidy(text: str) -> str:
@@ -57,7 +66,7 @@ def _day_comes_first(texts: Iterable[str]) -> bool:
     doubtful = [found[0] for found in dates if int(found["first"]) != int(found["second"])]
     if doubtful and day_first == month_first:
         raise AmbiguousDatesError(
-            f"the date {quoted(doubtful[0])} is ambiguous, as either day or month may come first; write YYYY-MM-DD"
+            f"the date {quoted(doubtful[0])} is ambiguous, as it could be day/month or month/day; write YYYY-MM-DD"
         )
     return day_first
 
@@ -120,9 +129,35 @@ def _epoch_ns(text: str) -> int:
     raise ValueError("is a number, but not plausible as seconds since 1970; times must be absolute")
 
 
+def _packed_reading(text: str) -> datetime | None:
+    digits = re.split(r"[.,]", text)[0]
+    for lengths, size, layout in _LOOK_LIKE_EPOCHS:
+        if len(digits) in lengths and (size == 12 or digits[:2] in ("19", "20")):
+            with suppress(ValueError):
+                # strptime would also take fields of one digit.
+                if (found := datetime.strptime(digits[:size], layout)).strftime(layout) == digits[:size]:
+                    return found
+    return None
+
+
+def _check_epochs(texts: Iterable[str]) -> None:
+    """A few true epoch times in a hundred also read as a date and a clock, so nearly all of a column must."""
+    numbers = list(islice((text for text in texts if _NUMBER.fullmatch(text) and not _PACKED.fullmatch(text)), 1000))
+    packed = {text: found for text in numbers if (found := _packed_reading(text))}
+    if packed and len(packed) >= 0.8 * len(set(numbers)):
+        text, found = next(iter(packed.items()))
+        try:
+            epoch = pd.Timestamp(_epoch_ns(text))
+        except ValueError:
+            return  # each row is refused for itself
+        raise AmbiguousDatesError(
+            f"the time {quoted(text)} is ambiguous, as it could be {found} or, counted from 1970, "
+            f"{epoch:%Y-%m-%d %H:%M:%S}; write it as YYYY-MM-DDThh:mm:ss"
+        )
+
+
 def _time_ns(text: str, day_first: bool, exact: bool) -> int:
-    packed_date = re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6}(?:[.,]\d*)?)?", text)
-    if _NUMBER.fullmatch(text) and not packed_date:
+    if _NUMBER.fullmatch(text) and not _PACKED.fullmatch(text):
         return _epoch_ns(text)
     day, rest = _split_date(text, day_first)
     if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
@@ -147,6 +182,7 @@ def parse_times(texts: pd.Series, *, exact: bool = True) -> tuple[pd.Series, pd.
 
     others = {row: _tidy(values[row]) for row in np.flatnonzero((stamps_ns == _NOT_A_TIME) & (values != ""))}
     day_first = _day_comes_first(others.values())
+    _check_epochs(others.values())
     faults = {}
     for row, text in others.items():
         try:

@@ -38,6 +38,7 @@ LOCATED = {
     "method": "geiger",
     "flags": "few picks",
     "reason": "",
+    "status": "automatic",
 }
 
 

@@ -1,0 +1,53 @@
+"""HYPO71's phase cards, with the columns that Hypoinverse later added to them."""
+
+import re
+
+from picknet.io.formats.bulletin import Bulletin, Listings, read_by_line
+from picknet.io.formats.fortran import field, optional_field, stamp_ns
+from picknet.io.formats.registry import Format, InputFile, Reader
+from picknet.io.formats.seisan import STATION_CARD
+from picknet.io.text.phases import polarity_of
+
+# Station, P remark, weight, component; then year to minute, and the P seconds.
+_CARD = re.compile(r"[\w .*+-]{4}[A-Za-z ]{2}.[\d ].[\d ]\d[ 01]\d[ 0-3]\d[ 0-2]\d[ 0-5]\d[\d .-]{5}")
+# The weight that asks for S minus P, because the station's clock is wrong.
+_WRONG_CLOCK = "9"
+
+
+def _read_card(line: str, listings: Listings) -> None:
+    if not line[:4].strip():
+        if listings.current and line[62:72].strip().isdigit():
+            listings.current.name = line[62:72].strip()
+        listings.current = None
+        return
+    if line[0] in "$#" or line.startswith("****"):
+        return
+    card = line.ljust(85)
+    codes = {"station": (card[:4] + card[77]).strip(), "channel": card[78:81].strip() or card[8].strip()}
+    codes |= {"network": card[81:83].strip(), "location": card[83:85].strip()}
+    correction_s = optional_field(card[65:70], 2)
+    start_ns = stamp_ns(card[9:19], correction_s if abs(correction_s) > 0 else 0.0)
+    p_s, s_s = field(card[19:24], 2), field(card[31:36], 2)
+    if p_s == p_s and (p_s != 0 or card[4:6].strip()):
+        pick = {"phase": "P", "time": start_ns + round(p_s * 1e9), "polarity": polarity_of(card[6])}
+        listings.add_coded(codes | pick, card[7])
+    if s_s == s_s and (s_s != 0 or card[36:38].strip()):
+        weight_code = _WRONG_CLOCK if card[7] == _WRONG_CLOCK else card[39]
+        listings.add_coded(codes | {"phase": "S", "time": start_ns + round(s_s * 1e9)}, weight_code)
+
+
+def read_cards(file: InputFile) -> Bulletin:
+    """A whole input deck may have stations, a model and a control card before the first phase card."""
+    has_begun = False
+
+    def read_line(line: str, listings: Listings) -> None:
+        nonlocal has_begun
+        has_begun = has_begun or not is_deck or _CARD.match(line) is not None
+        if has_begun:
+            _read_card(line, listings)
+
+    is_deck = any(map(STATION_CARD.match, file.head))
+    return read_by_line(file, "a HYPO71 phase file", read_line)
+
+
+FORMAT = Format("HYPO71", {"bulletin": Reader(lambda file: any(map(_CARD.match, file.head)), read_cards, "shape")})
