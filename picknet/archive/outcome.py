@@ -4,6 +4,7 @@ from picknet.archive.tasks import Job, Station, TaskResult
 from picknet.diagnostics import report, warn
 from picknet.errors import PicknetError
 from picknet.io.tables.pick_rows import Pick
+from picknet.picking.polarity import corrected_for_dip
 
 
 class Outcome:
@@ -23,7 +24,8 @@ class Outcome:
         if result.cause:
             self._causes.setdefault(station, result.cause)
         # An older journal does not hold the author.
-        return [pick if pick.author else pick._replace(author=self._job.picker.spec.name) for pick in result.picks]
+        picks = [pick if pick.author else pick._replace(author=self._job.picker.spec.name) for pick in result.picks]
+        return corrected_for_dip(picks, self._job.reversed_channels)
 
     def explain(self) -> None:
         """Say why a station, or the whole run, has no picks. It is an error if there was no data."""

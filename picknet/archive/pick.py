@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from picknet.archive.journal import Journal
 from picknet.archive.outcome import Outcome
@@ -18,6 +18,7 @@ from picknet.io.waveforms.sds import DAY_NS
 from picknet.io.waveforms.selection import Selection
 from picknet.picking.engine import reach_ns
 from picknet.picking.models import Model, load_picker
+from picknet.picking.orientation import reversed_channels
 from picknet.signal.components import check_vertical, group_by_station
 from picknet.signal.segment import Segment, to_segments
 
@@ -46,6 +47,7 @@ def pick(
     scheduler: str | None = None,
     time_scale: float | None = None,
     all_sensors: bool = False,
+    stations: Any = None,
 ) -> "pd.DataFrame":
     """Pick a Stream, or files, folders, globs, SDS archives and data centres.
 
@@ -62,12 +64,13 @@ def pick(
         scheduler: The address of a Dask cluster to use instead.
         time_scale: Show the model the data this many times slower. By default, the model's own scale.
         all_sensors: Pick every sensor of a station, not only the preferred one.
+        stations: An inventory, to correct the first motions on channels that point down.
 
     Returns:
         The picks table, in order of time.
     """
     picker = load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {})
-    job = Job(picker, Selection.parse(select, start, end, all_sensors), vertical)
+    job = Job(picker, Selection.parse(select, start, end, all_sensors), vertical, reversed_channels(stations))
     return to_table(run_job(waveforms, job, out, workers, scheduler))
 
 

@@ -22,6 +22,7 @@ from picknet.io.waveforms.sds import DAY_NS, DayFile
 from picknet.io.waveforms.selection import Selection
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.picker import Picker
+from picknet.picking.polarity import Epoch
 from picknet.signal.components import report_unusable, why_unusable
 from picknet.signal.segment import NS_PER_S, Segment
 
@@ -38,6 +39,7 @@ class Job:
     picker: Picker
     selection: Selection
     vertical: str | None
+    reversed_channels: tuple[Epoch, ...] = ()
 
     def can_use(self, channel: Entry) -> bool:
         return not why_unusable(channel.codes.channel, channel.rate_hz, self.vertical, self.picker.spec.time_scale)

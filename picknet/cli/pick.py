@@ -6,6 +6,7 @@ import typer
 from picknet.cli.picking_options import (
     AllSensorsOption,
     EndOption,
+    InventoryOption,
     ModelOption,
     PathsArgument,
     SelectOption,
@@ -29,6 +30,7 @@ def command(
     vertical: VerticalOption = None,
     all_sensors: AllSensorsOption = False,
     time_scale: TimeScaleOption = None,
+    stations: InventoryOption = None,
     detections: Annotated[Path | None, typer.Option(help="Also list each earthquake at each station (.csv).")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also draw waveforms and picks (.png, .pdf or .svg).")] = None,
     workers: Annotated[int | None, typer.Option(help="Number of processes. Default: one a core.")] = None,
@@ -40,6 +42,7 @@ def command(
     from picknet.io.tables.pick_rows import to_table
     from picknet.io.waveforms.selection import Selection
     from picknet.picking.models import load_picker
+    from picknet.picking.orientation import reversed_channels
 
     if detections:
         from picknet.io.text.delimited import write_table
@@ -52,7 +55,7 @@ def command(
         check_plot_path(plot)
     picker = load_picker(model).with_time_scale(time_scale)
     picker = picker.with_thresholds(parse_thresholds(threshold, picker.spec.phases))
-    job = Job(picker, Selection.parse(select or (), start, end, all_sensors), vertical)
+    job = Job(picker, Selection.parse(select or (), start, end, all_sensors), vertical, reversed_channels(stations))
     picks = run_job(paths, job, out, workers, scheduler)
     stderr.print(f"{len(picks)} picks written to {out}")
     if detections:

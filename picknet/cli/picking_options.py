@@ -37,6 +37,12 @@ TimeScaleOption = Annotated[
         "Times stay true. Default: the model's own, usually 1.",
     ),
 ]
+InventoryOption = Annotated[
+    str | None,
+    typer.Option(
+        "--stations", metavar="FILE", help="An inventory, to correct first motions on channels that point down."
+    ),
+]
 AllSensorsOption = Annotated[
     bool, typer.Option("--all-sensors", help="Pick every sensor of a station, such as each level of a borehole string.")
 ]

@@ -5,6 +5,7 @@ import typer
 
 from picknet.cli.picking_options import (
     AllSensorsOption,
+    InventoryOption,
     ModelOption,
     SelectOption,
     ThresholdOption,
@@ -22,6 +23,7 @@ def command(
     vertical: VerticalOption = None,
     all_sensors: AllSensorsOption = False,
     time_scale: TimeScaleOption = None,
+    stations: InventoryOption = None,
     state: Annotated[
         Path | None, typer.Option(help="Keep the state here, and carry on from it when restarted.")
     ] = None,
@@ -46,5 +48,6 @@ def command(
         provisional=provisional,
         time_scale=time_scale,
         all_sensors=all_sensors,
+        stations=stations,
     )
     stream(source, live, state=state, out=out)

@@ -14,6 +14,8 @@ from picknet.live.buffer import Margins, StationBuffer
 from picknet.live.provisional import Announcer
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
+from picknet.picking.orientation import reversed_channels
+from picknet.picking.polarity import corrected_for_dip
 from picknet.signal import spans
 from picknet.signal.components import check_vertical, group_by_station, report_unusable, why_unusable
 from picknet.signal.segment import NS_PER_S, Codes, Segment, segments_between, to_segments
@@ -56,6 +58,7 @@ class StreamPicker:
         provisional: bool = False,
         time_scale: float | None = None,
         all_sensors: bool = False,
+        stations: Any = None,
     ) -> None:
         check_vertical(vertical)
         if not 0 <= wait_s <= LONGEST_WAIT_S:
@@ -63,6 +66,7 @@ class StreamPicker:
         self.picker = load_picker(model).with_time_scale(time_scale)
         self.selection = Selection.parse(select, all_sensors=all_sensors)
         self._vertical, self._provisional = vertical, provisional
+        self._reversed = reversed_channels(stations)
         self.margins = Margins(*reach_ns(self.picker.spec), round(wait_s * NS_PER_S))
         self._stations: dict[tuple[str, str], _Station] = {}
         self._collector = Collector()
@@ -81,7 +85,8 @@ class StreamPicker:
         with reporting(self._collector):
             selected = (segment for segment in _segments(packets) if self.selection.includes(segment.codes))
             stations = group_by_station(sorted(selected, key=lambda segment: segment.start_ns))
-            return sorted(pick for name, segments in stations.items() for pick in self._feed_station(name, segments))
+            picks = [pick for name, segments in stations.items() for pick in self._feed_station(name, segments)]
+        return corrected_for_dip(sorted(picks), self._reversed)
 
     def flush(self, stations: Iterable[tuple[str, str]] | None = None) -> list[Pick]:
         """Stop waiting, at every (network, station) or those named, and pick all that has arrived."""
@@ -92,7 +97,7 @@ class StreamPicker:
                 picks += self._finish(station, station.buffer.unfinished())
                 if stations is None and not station.has_picks:
                     self._say_why_no_picks(station)
-        return sorted(picks)
+        return corrected_for_dip(sorted(picks), self._reversed)
 
     def received_until(self) -> dict[Codes, int]:
         """When the latest packet of each channel ends, in nanoseconds from 1970."""

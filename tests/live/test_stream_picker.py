@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from obspy import Stream
 
+from picknet.archive.pick import pick as pick_whole
 from picknet.errors import PicknetWarning
 from picknet.io.tables.pick_rows import Pick, to_table
 from picknet.live.picker import StreamPicker
@@ -178,3 +179,10 @@ def test_a_recording_turned_over_gives_the_opposite_first_motions():
     for record, polarity in ((upright, "positive"), (turned, "negative")):
         for picks in (load_picker().pick(record), streamed(None, split(record, 1000))):
             assert picks["polarity"].tolist() == [polarity, ""]
+
+
+def test_an_inventory_corrects_the_first_motions_of_a_channel_that_points_down(tmp_path):
+    inventory, record = tmp_path / "stations.csv", recording(duration_s=50)
+    inventory.write_text("network,station,channel,latitude,longitude,elevation_m,dip\nXX,ONE,HHZ,35,-117,0,90\n")
+    for picks in (pick_whole(record, stations=inventory), streamed(None, split(record, 1000), stations=inventory)):
+        assert picks["polarity"].tolist() == ["negative", ""]
