@@ -13,6 +13,7 @@ from picknet.console import stderr
 from picknet.errors import UsageError, require_extra
 
 _METHODS = "robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station."
+_OUTPUTS = ".csv, .xml (QuakeML), .scml (SeisComP), .nor (Nordic), .obs (NonLinLoc) or .pha (hypoDD)."
 _AS_ASSOCIATED = "Default: as in the picks' search_volume, if they have one."
 _BRANCHES = "fit (default): a P or S may be Pg or Sg. named: only if it is named so. first: all are first arrivals."
 
@@ -21,7 +22,7 @@ def command(
     picks: Annotated[list[Path], typer.Argument(metavar="PICKS...", help="Picks, grouped into events by event_id.")],
     stations: StationsOption,
     velocity: VelocityOption,
-    out: Annotated[Path, typer.Option(help="The events: .csv, .xml (QuakeML), .obs (NonLinLoc) or .pha (hypoDD).")],
+    out: Annotated[Path, typer.Option(help=f"The events: {_OUTPUTS}")],
     method: Annotated[str | None, typer.Option(help=f"{_METHODS} Default: robust.")] = None,
     corrections: CorrectionsOption = None,
     arrivals: Annotated[Path | None, typer.Option(help="Also write each pick's residual and ray (.csv).")] = None,

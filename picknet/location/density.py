@@ -12,12 +12,12 @@ from picknet.location.observations import Observations
 from picknet.location.problem import Box, Problem
 from picknet.location.search.metropolis import walk
 from picknet.location.search.octree import LogDensity, OctTree
-from picknet.location.search.simplex import polish
 from picknet.location.time_table import origin_times_in
 from picknet.location.uncertainty import invert
 
 CLOUD_POINTS = 500
 _BOX_SIGMAS = 8.0
+_CLIMBING_POINTS, _CLIMBING_SHARES = 24, 0.5 ** np.arange(2, 8)
 
 
 class DensityLocator(Locator):
@@ -48,14 +48,7 @@ class DensityLocator(Locator):
         peak_km, cloud_km = self._sample(
             lambda points_km: self.log_density(origin_times(points_km), sigma_s), box, start[2], covariance
         )
-
-        def cost(sources: np.ndarray) -> np.ndarray:
-            return -self.log_density(problem.origin_times(sources), sigma_s)
-
-        candidates = problem.confine(np.r_[box.frame.sources(peak_km[None]), start[None]])
-        source = polish(
-            problem, cost, candidates[cost(candidates).argmin()], min(errors_km[0], problem.scale_km) / 3, 1 / 30
-        )
+        source = self._climb(problem, np.r_[box.frame.sources(peak_km[None]), start[None]], cloud_km)
         cloud = problem.confine(box.frame.sources(cloud_km))
         solution = self._summarise(problem, source, cloud, origin_times(cloud_km))
         is_cut_off = np.abs(cloud_km[:, :2]).max() > 0.95 * half_km
@@ -74,6 +67,23 @@ class DensityLocator(Locator):
         tree.refine_around(start_km, 2 * np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[0]))
         tree.grow(self.settings.samples)
         return tree.densest()[0], tree.draw(CLOUD_POINTS, rng)
+
+    def _climb(self, problem: Problem, candidates: np.ndarray, cloud_km: np.ndarray) -> np.ndarray:
+        """The peak near the best candidate, by the model's own times.
+
+        Ever smaller copies of a part of the cloud are tried round the best point so far. They have the shape of the
+        density, so they follow its ridges.
+        """
+        steps_km = (cloud_km - cloud_km.mean(axis=0))[: _CLIMBING_POINTS // 2]
+        steps_km = np.r_[np.zeros((1, 3)), steps_km, -steps_km]
+
+        def densest(sources: np.ndarray) -> np.ndarray:
+            return sources[self.log_density(problem.origin_times(sources), problem.observations.sigma_s).argmax()]
+
+        best = densest(problem.confine(candidates))
+        for share in _CLIMBING_SHARES:
+            best = densest(problem.move(np.tile(best, (len(steps_km), 1)), share * steps_km))
+        return best
 
     def _summarise(
         self, problem: Problem, source: np.ndarray, cloud: np.ndarray, cloud_origins_s: np.ndarray

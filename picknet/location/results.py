@@ -27,7 +27,7 @@ class Locations:
     cloud: pd.DataFrame
 
     def write(self, path: str | Path) -> None:
-        """The extension chooses the format: .csv, .xml (QuakeML), .obs (NonLinLoc) or .pha (hypoDD)."""
+        """By extension: .csv, .xml (QuakeML), .scml (SeisComP), .nor (Nordic), .obs (NonLinLoc) or .pha (hypoDD)."""
         write_events(self.events, self.arrivals, path)
 
     def write_skhash(self, folder: str | Path) -> None:
