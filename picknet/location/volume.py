@@ -33,12 +33,10 @@ class SearchVolume:
     def around(cls, latitude: ArrayLike, longitude: ArrayLike, margin_km: float, max_depth_km: float) -> "SearchVolume":
         """The rectangle that holds these stations, widened by `margin_km` on every side."""
         frame = LocalFrame.around(latitude, longitude)
-        sides_km = (
-            float(side)
-            for km in frame.to_local(latitude, longitude)
-            for side in (km.min() - margin_km, km.max() + margin_km)
+        (west, east), (south, north) = (
+            (float(km.min() - margin_km), float(km.max() + margin_km)) for km in frame.to_local(latitude, longitude)
         )
-        return cls(frame.latitude, frame.longitude, *sides_km, max_depth_km)
+        return cls(frame.latitude, frame.longitude, west, east, south, north, max_depth_km)
 
     @classmethod
     def parse(cls, text: str) -> "SearchVolume":
