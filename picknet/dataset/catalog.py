@@ -72,7 +72,7 @@ def screen_catalog(picks: pd.DataFrame, recorded: set[tuple[str, str]]) -> pd.Da
 
 
 def arrival_facts(labels: pd.DataFrame) -> pd.DataFrame:
-    """The `distance_km` and `magnitude` of each event at each station, as far as the catalogue's columns give them."""
+    """The `distance_km`, `magnitude` and first P's `polarity` of each event at each station, where they are given."""
     columns = {header_key(column): column for column in labels.columns}
     facts = labels[ARRIVAL].assign(**dict.fromkeys(_FACT_SCALES, np.nan))
     for name, scales in _FACT_SCALES.items():
@@ -80,6 +80,8 @@ def arrival_facts(labels: pd.DataFrame) -> pd.DataFrame:
             values, _ = parse_numbers(labels[columns[key]].astype(object).fillna("").astype(str))
             facts[name] = facts[name].fillna((values * scales[key]).round(3))
     facts["magnitude"] = facts.groupby("event_id")["magnitude"].transform("first")
+    is_first_p = (labels["family"] == "P") & ~labels.duplicated([*ARRIVAL, "family"])
+    facts["polarity"] = labels["polarity"].where(is_first_p)
     return facts.groupby(ARRIVAL).first()
 
 

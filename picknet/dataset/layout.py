@@ -10,7 +10,7 @@ REJECTED_FILE = "rejected.csv"
 
 PICK_COLUMNS = ("event_id", "network", "station", "phase", "time")
 LABEL_COLUMNS = (*PICK_COLUMNS, "trace_name", "sample", "snr_db", "onset_offset_s", "flags")
-LABEL_FACTS = ("distance_km", "magnitude")
+LABEL_FACTS = ("distance_km", "magnitude", "polarity")
 """Further columns of the labels, which are blank where the catalogue is silent and absent from older datasets."""
 REJECTED_COLUMNS = (*PICK_COLUMNS, "reason", "split")
 

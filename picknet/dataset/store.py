@@ -68,7 +68,10 @@ class Dataset:
         return indices[((np.diff(self._label_bounds) == 0) & self._starts_quiet)[indices]]
 
     def labels(self) -> pd.DataFrame:
-        """Every label, as a picks table with its `record` index, `split`, `sample`, `distance_km`, `magnitude`."""
+        """Every label, as a picks table with its `record` index, `split` and `sample`.
+
+        `distance_km`, `magnitude` and `polarity` are NaN or "" where the catalogue does not give them.
+        """
         return self._labels.copy()
 
     def record(self, index: int) -> Record:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from picknet.dataset.layout import CODE_SYNONYMS, LABEL_COLUMNS, LABEL_FACTS, REJECTED_COLUMNS
+from picknet.dataset.layout import CODE_SYNONYMS, LABEL_COLUMNS, REJECTED_COLUMNS
 from picknet.dataset.record import SPLITS
 from picknet.diagnostics import warn
 from picknet.errors import PicknetError
@@ -32,7 +32,7 @@ _CODE_COLUMNS = (
 _TEXT_COLUMNS = (
     *_CODE_COLUMNS,
     *(synonym for synonyms in CODE_SYNONYMS.values() for synonym in synonyms),
-    *("phase", "time", "flags", "reason"),
+    *("phase", "time", "flags", "reason", "polarity"),
 )
 _UNDATED_SPACING = pd.Timedelta(minutes=30)
 
@@ -99,7 +99,11 @@ def read_labels(path: Path, metadata: pd.DataFrame) -> pd.DataFrame:
     labels = labels.assign(record=labels["trace_name"].map(rows), sample=numbers(labels, "sample"))
     if labels["sample"].isna().any() or not all(phase[:1] in tuple("PSps") for phase in labels["phase"]):
         raise PicknetError(f"{path}: damaged (a label lacks its sample, or is neither P nor S)")
-    labels = labels.assign(**{name: numbers(labels, name) for name in LABEL_FACTS})
+    labels = labels.assign(
+        distance_km=numbers(labels, "distance_km"),
+        magnitude=numbers(labels, "magnitude"),
+        polarity=labels.get("polarity", ""),
+    )
     # Deleting a row of metadata.csv is how a user drops a record after review.
     return labels.dropna(subset="record").astype({"record": int}).drop(columns="trace_name")
 

@@ -3,23 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from picknet.dataset.layout import LABEL_FACTS
 from picknet.dataset.quality import assess_labels
 from picknet.evaluation.bootstrap import REPLICATES, Bootstrap, Estimate, Replicates, false_pick_rate
+from picknet.evaluation.breakdowns import label_facts
 from picknet.evaluation.compared import ComparedPicker
 from picknet.evaluation.continuous import Continuous
 from picknet.evaluation.cost import Cost, measure_cost
 from picknet.evaluation.detection import Detection, detection_windows, score_detection
 from picknet.evaluation.matching import COARSE_TOLERANCE_S, f1, is_within, ratio
 from picknet.evaluation.overlap import count_known_events
-from picknet.evaluation.reference import Reference, source_names
-from picknet.evaluation.scan import family_thresholds, in_noise, lowered, reaching, scan_records, times_ns
+from picknet.evaluation.reference import Reference
+from picknet.evaluation.scan import family_thresholds, in_noise, lowered, reaching, scan_records
 from picknet.evaluation.score import Score, score_picks
 from picknet.evaluation.timing import SEARCH_S, THESIS_RATE_HZ, timing_errors_s
 from picknet.evaluation.tradeoff import equal_rates, picks_at_rate, recall_curve
@@ -29,7 +28,6 @@ from picknet.picking.picker import Picker
 _CURVE_FLOOR = 1e-4
 _SNR_EDGES_DB = (-np.inf, 5, 10, 20, 30, np.inf)
 _SNR_BANDS = ("under 5 dB", "5 to 10 dB", "10 to 20 dB", "20 to 30 dB", "over 30 dB")
-_DISTANCE_EDGES_KM = (0, 1, 3, 10, 30, 100, 200, 500, 1000, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,27 +198,8 @@ class Assessor:
         return pd.cut(self.snr_db, _SNR_EDGES_DB, labels=_SNR_BANDS).add_categories("unknown").fillna("unknown")
 
     @cached_property
-    def fact_bands(self) -> dict[str, pd.Categorical]:
-        """Each label's band of `distance` and of `magnitude`, for whichever of them any label has."""
-        reference, arrival = self.reference, ["source", "event_id", "network", "station"]
-        named = zip(source_names(reference.datasets), reference.datasets, strict=True)
-        known = pd.concat(dataset.labels().assign(source=source) for source, dataset in named)
-        # By time as well, since a set that names no stations has one event at many distances.
-        known = known.assign(time_ns=times_ns(known)).sort_values("time_ns").dropna(subset=LABEL_FACTS, how="all")
-        if known.empty or reference.labels.empty:
-            return {}
-        labels = reference.labels[[*arrival, "time_ns"]].reset_index().sort_values("time_ns")
-        texts = dict.fromkeys(arrival, object)
-        facts = pd.merge_asof(labels.astype(texts), known.astype(texts), on="time_ns", by=arrival, direction="nearest")
-        distances_km, magnitudes = facts.sort_values("index")[list(LABEL_FACTS)].to_numpy(float).T
-        names = [f"{low} to {high} km" for low, high in pairwise(_DISTANCE_EDGES_KM[:-1])] + ["over 1000 km"]
-        bands = {
-            "distance": pd.cut(distances_km, _DISTANCE_EDGES_KM, right=False, labels=names),
-            "magnitude": pd.Categorical(np.floor(magnitudes) + 0).rename_categories(lambda m: f"{m:g} to {m + 1:g}"),
-        }
-        return {
-            name: band.add_categories("unknown").fillna("unknown") for name, band in bands.items() if band.notna().any()
-        }
+    def facts(self) -> pd.DataFrame:
+        return label_facts(self.reference)
 
 
 @dataclass(frozen=True, eq=False)

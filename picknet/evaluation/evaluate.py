@@ -71,9 +71,14 @@ class Evaluation:
             f"P 0.1 ... S 0.5: F1 within so many seconds. {kind}/h: {kind} picks per station-hour.",
             "P timing: mean error in samples at 60 Hz where the picker responds. silent: P labels where it does not.",
         ]
+        if self.metrics["pickers"][0]["polarity"]:
+            lines += ["", "Polarity of P:", tables.polarity(self.metrics).to_string(index=False)]
         if self.metrics["continuous"]:
             title = f"On {tables.continuous_extent(self.metrics)}:"
             lines += ["", title, tables.continuous(self.metrics).to_string(index=False)]
+            counted = {run["events"] is not None for run in self.metrics["continuous"]["pickers"]}
+            if counted == {True, False}:
+                lines.append("STA/LTA's events are slow to find, and are counted only if it is named with --model.")
         return "\n".join([*lines, "", *self.verdict])
 
 

@@ -20,6 +20,8 @@ _ROUNDING_S = 5e-7
 def match_picks(labels: pd.DataFrame, picks: pd.DataFrame) -> pd.DataFrame:
     """A row for each pick in each label's span: `label` (its position), `residual_s`, `probability`, `uncertainty_s`.
 
+    `pick` is the pick's label in the index of `picks`.
+
     Both tables have `record`, `phase` and `offset_s` (from the record's start); labels also have `span_start_s` and
     `span_end_s`. A residual is the pick minus the label, so a late pick's is positive.
     """
@@ -40,6 +42,7 @@ def match_picks(labels: pd.DataFrame, picks: pd.DataFrame) -> pd.DataFrame:
             "residual_s": offsets_s[rows] - labels["offset_s"].to_numpy(float)[label],
             "probability": picks["probability"].to_numpy(float)[rows],
             "uncertainty_s": picks["uncertainty_s"].to_numpy(float)[rows],
+            "pick": picks.index.to_numpy()[rows],
         }
     )
 

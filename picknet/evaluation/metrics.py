@@ -10,6 +10,7 @@ import pandas as pd
 from picknet import __version__
 from picknet.evaluation.assessment import Assessment, Comparison
 from picknet.evaluation.bootstrap import Estimate
+from picknet.evaluation.breakdowns import fact_bands, polarity_outcomes
 from picknet.evaluation.continuous import continuous_metrics
 from picknet.evaluation.matching import FINE_TOLERANCE_S, PHASES, is_within, ratio
 from picknet.evaluation.report.verdict import cautions, notes, verdict
@@ -79,7 +80,7 @@ def _sources(comparison: Comparison) -> list[dict[str, Any]]:
 
 
 def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
-    outcomes, picker, bands = item.result.outcomes, item.compared.picker, comparison.assessor.fact_bands
+    outcomes, picker, bands = item.result.outcomes, item.compared.picker, fact_bands(comparison.assessor.facts)
     return {
         "name": item.name,
         "role": item.compared.role,
@@ -117,6 +118,7 @@ def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
         },
         "false_picks_by_source": item.false_picks_by_source,
         "timing": _timing(comparison, item),
+        "polarity": _polarity(comparison, item),
         "recall_curve": item.recall_curves,
         "at_equal_false_picks": [
             {
@@ -126,6 +128,20 @@ def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
             }
             for rate, scores in item.at_rate.items()
         ],
+    }
+
+
+def _polarity(comparison: Comparison, item: Assessment) -> dict[str, Any] | None:
+    facts, bootstrap = comparison.assessor.facts, comparison.assessor.bootstrap
+    if facts["polarity"].isna().all():
+        return None
+    found = polarity_outcomes(facts, item.result.outcomes, item.picks)
+    return {
+        "labels": facts["polarity"].count(),
+        "answered": found["agrees"].count(),
+        "answered_share": Estimate.of(bootstrap.mean(found["answered"].to_numpy())),
+        "agreement": Estimate.of(bootstrap.mean(found["agrees"].to_numpy())),
+        "mean_stated_probability": found["stated_probability"].mean(),
     }
 
 

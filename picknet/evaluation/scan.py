@@ -1,6 +1,7 @@
 """Run a picker on each evaluation record.
 
-The picks have the columns `record`, `phase` (P or S), `offset_s`, `probability` and `uncertainty_s`.
+The picks have the columns `record`, `phase` (P or S), `offset_s`, `probability`, `uncertainty_s`, `polarity` (1 or -1)
+and `polarity_probability`.
 """
 
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from picknet.io.text.phases import phase_family
 from picknet.picking.picker import Picker
 
 _TYPES = {"record": int, "phase": str, "offset_s": float, "probability": float, "uncertainty_s": float}
+_TYPES |= {"polarity": float, "polarity_probability": float}
 
 
 @reporting()
@@ -41,7 +43,14 @@ def record_columns(picks: pd.DataFrame, number: int, start_ns: int) -> dict[str,
         "offset_s": (times_ns(picks) - start_ns) / 1e9,
         "probability": picks["probability"].to_numpy(float),
         "uncertainty_s": picks["uncertainty_s"].to_numpy(float),
+        "polarity": polarity_signs(picks),
+        "polarity_probability": picks["polarity_probability"].to_numpy(float),
     }
+
+
+def polarity_signs(picks: pd.DataFrame) -> np.ndarray:
+    polarities = picks["polarity"].to_numpy(object)
+    return np.select([polarities == "positive", polarities == "negative"], [1.0, -1.0], np.nan)
 
 
 def times_ns(picks: pd.DataFrame) -> np.ndarray:
@@ -49,7 +58,10 @@ def times_ns(picks: pd.DataFrame) -> np.ndarray:
 
 
 def gather(parts: list[dict[str, np.ndarray]]) -> pd.DataFrame:
-    picks = pd.DataFrame({name: np.concatenate([[], *(part[name] for part in parts)]) for name in _TYPES})
+    """One table from the columns of each record. A column that the parts lack is NaN."""
+    names = parts[0] if parts else _TYPES
+    picks = pd.DataFrame({name: np.concatenate([[], *(part[name] for part in parts)]) for name in names})
+    picks = picks.reindex(columns=list(_TYPES))
     picks["phase"] = picks["phase"].map({name: phase_family(name) for name in picks["phase"].unique()})
     return picks.dropna(subset="phase").astype(_TYPES).reset_index(drop=True)
 

@@ -69,7 +69,8 @@ def evaluate(
     `max_false_picks_per_hour`, per station, on dev.
 
     Every picker also runs over the `continuous` waveforms, which are given as to `pick`, with its `select`, `start`,
-    `end`, `vertical` and `workers`. With `stations` and `velocity`, their picks are associated as in `catalog`.
+    `end`, `vertical` and `workers`. With `stations` and `velocity`, their picks are associated as in `catalog`;
+    STA/LTA's are only if it is among `models`.
 
     The result has the `table` of scores, the `continuous` table, the `verdict`, and all of the `metrics`.
     """
@@ -83,7 +84,9 @@ def evaluate(
         select = select if isinstance(select, str) else tuple(select)
         options = {"select": select, "start": start, "end": end, "vertical": vertical}
         coverage = _find_coverage(continuous, Selection.parse(select, start, end), vertical)
-        data = _ContinuousData(continuous, coverage, network, workers, options)
+        listed = models if isinstance(models, Sequence) and not isinstance(models, str) else [models]
+        names = [model for model in listed if isinstance(model, str)]
+        data = _ContinuousData(continuous, coverage, network, workers, options, names)
     elif select or any(value is not None for value in (stations, start, end, vertical)):
         raise UsageError("--stations, --velocity, --select, --start, --end and --vertical go with --continuous")
     return evaluate_on_records(
@@ -135,6 +138,7 @@ class _ContinuousData:
     """The stations and their travel times, if events are wanted."""
     workers: int | None
     pick_options: Mapping[str, Any]
+    named_models: Collection[str]
 
     def run(self, comparison: Comparison) -> Continuous:
         runs = {}
@@ -144,8 +148,8 @@ class _ContinuousData:
             elif (picks := _picks_within(item.compared.all_picks, self.coverage)) is None:
                 warn(f"{item.name}: its picks do not span the continuous data, so it is not compared there")
                 continue
-            # STA/LTA's many picks are slow to associate, so only its best variant is.
-            is_wanted = item.compared.role != "baseline" or item is comparison.best_baseline("score")
+            # Hundreds of false picks an hour make association take many times as long as all the rest.
+            is_wanted = item.compared.role != "baseline" or item.name in self.named_models
             runs[item.name] = self._associated(item.name, picks) if is_wanted else ContinuousRun(picks)
         duration_ns = sum(last - first for own in self.coverage.values() for first, last in own)
         return Continuous(len(self.coverage), duration_ns / NS_PER_S / 3600, runs)

@@ -1,95 +1,129 @@
 """Score every model beside the baselines on the reference corpus's test sets, and rewrite the results in the manual.
 
-PICKNET_DATA=/path/to/data python scripts/models/score_models.py BUILT [--runs FOLDER] [--out DIR]
+PICKNET_DATA=/path/to/data python scripts/models/score_models.py BUILT --out DIR [--runs FOLDER]
 
 BUILT is the folder that build_corpus.py made. The shipped models are scored, and each run in FOLDER whose name
-is not a shipped one, and the published models' picks in $PICKNET_DATA/corpus/test/*/peers.
+is not a shipped one, and the published models' picks in $PICKNET_DATA/corpus/test/*/peers. STA/LTA is also tuned on
+BUILT/train under the models' cap on false picks. That takes minutes, so its settings are kept in DIR and used again.
 """
 
 import argparse
+import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from picknet.evaluation.evaluate import evaluate
+from picknet.evaluation.baselines import tune_stalta
+from picknet.evaluation.evaluate import METRICS_FILE, evaluate
+from picknet.evaluation.reference import build_reference
 from picknet.evaluation.report import tables
+from picknet.evaluation.thresholds import choose_thresholds
 from picknet.io.atomic import write_text
-from picknet.picking.models import MODEL_FILE, shipped_names
+from picknet.picking.models import DEFAULT_MODEL, MODEL_FILE, shipped_names
+from picknet.picking.picker import Picker
+from picknet.picking.stalta.picker import StaLtaPicker
+from picknet.picking.stalta.settings import StaLtaSettings
+
+Metrics = Mapping[str, Any]
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "evaluation.md"
 BEGIN, END = "<!-- results: written by scripts/models/score_models.py -->", "<!-- end of results -->"
 # Its labels are 0.11 s early, so the corpus's protocol counts only its 0.5 s cells.
 COARSE_SOURCES = ["alpine_fault"]
+# The cap in the shipped models' recipes.
+MAX_FALSE_PICKS_PER_HOUR = 6.7
+CAPPED = "stalta-capped"
+SEARCH_RECORDS = 40
+
+
+def capped_stalta(built: Path, out: Path) -> Picker:
+    """STA/LTA with AIC, whose settings and thresholds are chosen on the same dev data and cap as the models'."""
+    sources, settings_file = sorted((built / "train").iterdir()), out / f"{CAPPED}.json"
+    if not settings_file.exists():
+        _, settings = tune_stalta(build_reference(sources, "dev", max_records=SEARCH_RECORDS), MAX_FALSE_PICKS_PER_HOUR)
+        write_text(settings_file, settings.model_dump_json(indent=1))
+    picker = StaLtaPicker(StaLtaSettings.model_validate_json(settings_file.read_bytes()), CAPPED)
+    return picker.with_thresholds(choose_thresholds(picker, sources, max_false_picks_per_hour=MAX_FALSE_PICKS_PER_HOUR))
 
 
 def markdown(table: pd.DataFrame) -> str:
     rule = ["---", *["---:"] * (table.shape[1] - 1)]
-    rows = [table.columns, rule, *table.to_numpy()]
+    rows = [table.columns, rule, *table.fillna("-").to_numpy()]
     return "\n".join("| " + " | ".join(cell.strip().replace("|", r"\|") for cell in row) + " |" for row in rows)
 
 
-def timing_sentence(metrics: Mapping[str, Any], baseline: str) -> str:
-    groups: dict[str, list[str]] = {"Better than": [], "Within chance of": [], "Worse than": []}
-    for picker in metrics["pickers"]:
-        difference = picker["difference_from"].get(baseline, {}).get("timing_samples")
-        if picker["role"] == "model" and difference["value"] is not None:
-            better, worse = difference["high"] < 0, difference["low"] > 0
-            groups["Better than" if better else "Worse than" if worse else "Within chance of"].append(picker["name"])
-    listed = (f"{outcome} `{baseline}`: {', '.join(names)}." for outcome, names in groups.items() if names)
-    return f"- {' '.join(listed)}"
+def only(metrics: Metrics, is_wanted: Callable[[Metrics], bool]) -> Metrics:
+    return {**metrics, "pickers": list(filter(is_wanted, metrics["pickers"]))}
 
 
-def coverage_lines(metrics: Mapping[str, Any]) -> list[str]:
-    lines = []
-    for picker in metrics["pickers"]:
-        shares = {"all sources": picker["coverage"]["all"]}
-        shares |= {name: source["coverage"] for name, source in picker["by_source"].items()}
-        if shares["all sources"]["68"] is not None:
-            parts = (
-                f"{name} {own['68']:.0%} and {own['95']:.0%}" for name, own in shares.items() if own["68"] is not None
-            )
-            lines.append(f"Labels inside the 68 % and 95 % intervals of `{picker['name']}`: {'; '.join(parts)}.")
-    return lines
+def beside(*parts: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([part.set_index("picker") for part in parts], axis=1).reset_index()
 
 
-def results(metrics: Mapping[str, Any]) -> str:
+def noise_rates(metrics: Metrics) -> pd.DataFrame:
+    return tables.noise_by_source(metrics).set_index("picker").add_prefix("false/h, ").reset_index()
+
+
+def leads(metrics: Metrics) -> str:
+    """The best picker against the best published model, by each way of scoring."""
+    sentences = []
+    for measure, scope in (("score", "By the score"), ("score_all_cells", "With all cells")):
+        peers = (picker for picker in metrics["pickers"] if picker["role"] == "picks")
+        peer = max(peers, key=lambda picker: picker[measure]["value"])
+        value, low, high = (-peer["difference_from_best"][measure][key] for key in ("value", "high", "low"))
+        sentences.append(
+            f"{scope}, `{metrics['pickers'][0]['name']}` minus the closest published model, `{peer['name']}`, is "
+            f"{value:+.3f} ({low:+.3f} to {high:+.3f}),\n"
+            f"which is {'within' if low <= 0 <= high else 'more than'} chance."
+        )
+    return "\n".join(sentences)
+
+
+def coverage(metrics: Metrics) -> str:
+    picker = next(picker for picker in metrics["pickers"] if picker["name"] == DEFAULT_MODEL)
+    shares = {"all sources": picker["coverage"]["all"]}
+    shares |= {name: source["coverage"] for name, source in picker["by_source"].items()}
+    parts = (f"{name} {own['68']:.0%} and {own['95']:.0%}" for name, own in shares.items())
+    return f"The shares of labels inside the 68 % and 95 % intervals of `{DEFAULT_MODEL}` are:\n{'; '.join(parts)}."
+
+
+def results(metrics: Metrics) -> str:
+    both = only(metrics, lambda picker: len(picker["phases"]) == 2)
+    on_p = only(metrics, lambda picker: len(picker["phases"]) == 1 or picker["name"] in ("stalta-aic", CAPPED))
+    p_at_rate = tables.equal_rates(on_p, "p_score")[["picker", "at 10/h"]].rename(
+        columns={"at 10/h": "P score at 10/h"}
+    )
     blocks = [
-        markdown(tables.ranking(metrics)),
-        "\n".join(f"- {line}" for line in [*metrics["verdict"], *metrics["cautions"]]),
+        markdown(beside(tables.ranking(both)[["picker", "score", "all cells", "P score"]], noise_rates(both))),
+        leads(metrics),
+        *(f"Caution: {line}." for line in metrics["cautions"] if "has no picks in" not in line),
+        "### Score at equal rates of false picks",
+        markdown(tables.equal_rates(both).drop(columns="at 100/h")),
         "### Score by source",
-        markdown(tables.by_source(metrics)),
+        markdown(tables.by_source(both)),
+        "### Pickers of P alone",
+        markdown(beside(tables.ranking(on_p)[["picker", "P score"]], noise_rates(on_p), p_at_rate)),
         "### Timing of P",
         markdown(tables.timing(metrics)),
-        "\n".join(timing_sentence(metrics, baseline) for baseline in ("stalta", "stalta-aic")),
-        *coverage_lines(metrics),
+        coverage(metrics),
         "### Detection and cost",
-        markdown(tables.detection(metrics).merge(tables.cost(metrics), "left", "picker").fillna("-")),
+        markdown(beside(tables.detection(metrics), tables.cost(metrics).drop(columns="from"))),
     ]
     return "\n\n".join(blocks)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("built", type=Path)
-    parser.add_argument("--runs", type=Path, help="a folder of run folders")
-    parser.add_argument("--out", type=Path, help="also write metrics.json and report.html here")
-    parser.add_argument("--without", action="append", default=[], metavar="NAME", help="leave a model out")
-    arguments = parser.parse_args()
+def score(arguments: argparse.Namespace) -> None:
     peers = sorted(Path(os.environ.get("PICKNET_DATA", "")).glob("corpus/test/*/peers/*.csv"))
     if not peers:
         sys.exit("set PICKNET_DATA to the folder that holds the reference corpus")
-    before, begin, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
-    _, end, after = rest.partition(END)
-    if not end:
-        sys.exit(f"{PAGE}: the markers around the results are missing")
-
     runs = sorted(arguments.runs.glob(f"*/{MODEL_FILE}")) if arguments.runs else []
-    models: dict[str, str | Path] = {run.parent.name: run.parent for run in runs}
+    models: dict[str, str | Path | Picker] = {run.parent.name: run.parent for run in runs}
     models |= {name: name for name in shipped_names()}
+    models[CAPPED] = capped_stalta(arguments.built, arguments.out)
     evaluation = evaluate(
         sorted((arguments.built / "test").iterdir()),
         [model for name, model in models.items() if name not in arguments.without],
@@ -97,8 +131,24 @@ def main() -> None:
         out=arguments.out,
         coarse_sources=COARSE_SOURCES,
     )
-    write_text(PAGE, f"{before}{begin}\n\n{results(evaluation.metrics)}\n\n{end}{after}")
     print(evaluation)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("built", type=Path)
+    parser.add_argument("--out", type=Path, required=True, help="the folder for metrics.json and report.html")
+    parser.add_argument("--runs", type=Path, help="a folder of run folders")
+    parser.add_argument("--without", action="append", default=[], metavar="NAME", help="leave a model out")
+    parser.add_argument("--page-only", action="store_true", help="score nothing, and use the metrics.json in --out")
+    arguments = parser.parse_args()
+    if END not in PAGE.read_text(encoding="utf-8").partition(BEGIN)[2]:
+        sys.exit(f"{PAGE}: the markers around the results are missing")
+    if not arguments.page_only:
+        score(arguments)
+    metrics = json.loads((arguments.out / METRICS_FILE).read_text(encoding="utf-8"))
+    before, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
+    write_text(PAGE, f"{before}{BEGIN}\n\n{results(metrics)}\n\n{END}{rest.partition(END)[2]}")
 
 
 if __name__ == "__main__":

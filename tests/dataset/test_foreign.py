@@ -56,8 +56,9 @@ def test_a_second_opinion_on_a_pick_is_named(opened):
 def test_lists_give_every_event_and_only_the_records_own_has_its_magnitude(opened):
     lists = {"trace_phase_arrival_sample_list": "[100 150\n 300 400]", "trace_phase_type_list": "['P' 'S' 'P' 'S']"}
     row = {"trace_name": "b/t", "source_id_list": "['a', 'a', 'b', 'b']", P: 300, "source_magnitude": 2.5, **lists}
-    dataset, notices = opened([row], {"b/t": DATA})
+    dataset, notices = opened([row | {"trace_phase_polarity_list": "['' 'U' 'D' '']"}], {"b/t": DATA})
     labels = dataset.labels()
+    assert labels["polarity"].tolist() == ["", "", "negative", ""]
     assert (labels["event_id"] + labels["phase"]).tolist() == ["aP", "aS", "bP", "bS"] and not notices
     np.testing.assert_array_equal(labels["magnitude"], [np.nan, np.nan, 2.5, 2.5])
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from picknet.evaluation.assessment import Assessor, Comparison
+from picknet.evaluation.breakdowns import fact_bands, label_facts
 from picknet.evaluation.compared import ComparedPicker
 from picknet.evaluation.metrics import collect_metrics
 from picknet.evaluation.peers import read_peers
@@ -13,9 +14,14 @@ from picknet.evaluation.report import tables
 from picknet.evaluation.scan import in_noise, reaching
 from picknet.evaluation.score import score_picks
 from picknet.evaluation.tradeoff import picks_at_rate, recall_curve
-from tests.dataset.generated import write_records
+from tests.dataset.generated import START, write_records
 from tests.dataset.test_store import DATA, write_foreign
 from tests.evaluation.made_up import EchoPicker, picks_table, spiked
+
+
+@pytest.fixture(autouse=True)
+def quick_cost(monkeypatch):
+    monkeypatch.setattr("picknet.evaluation.cost._TRIAL_S", 10)
 
 
 def measured(reference, **sources):
@@ -109,8 +115,29 @@ def test_distance_and_magnitude_in_a_set_that_names_no_stations(tmp_path):
     fixed = {"trace_name": "t", "split": "test", "trace_p_arrival_sample": 300}
     rows = [fixed | {"source_id": event, "path_ep_distance_km": km, "source_magnitude": m} for event, km, m in facts]
     reference = build_reference(write_foreign(tmp_path, rows, {"t": DATA}), "test")
-    assessor = Assessor(reference)
-    assert list(assessor.fact_bands["distance"]) == ["3 to 10 km", "100 to 200 km", "100 to 200 km", "unknown"]
+    assert list(fact_bands(label_facts(reference))["distance"]) == [
+        "3 to 10 km",
+        "100 to 200 km",
+        "100 to 200 km",
+        "unknown",
+    ]
     metrics, _ = measured(reference, one=EchoPicker(), other=EchoPicker())
     table = tables.breakdown(metrics, "by_magnitude", "magnitude")
     assert table[["magnitude", "labels"]].to_numpy().tolist() == [["-1 to 0", "2"], ["2 to 3", "1"], ["unknown", "1"]]
+
+
+def test_polarities_are_scored_where_labels_have_them(tmp_path):
+    fixed = {"trace_name": "t", "split": "test", "station_code": "ST0", "trace_p_arrival_sample": 300}
+    rows = [
+        fixed | {"trace_s_arrival_sample": 500, "trace_start_time": str(START + 3600 * n), "trace_polarity": mark}
+        for n, mark in enumerate(["up", "D", "negative", "positive", "U", "undecidable"])
+    ]
+    reference = build_reference(write_foreign(tmp_path, rows, {"t": DATA}), "test")
+    # Two are right and one is wrong. Then come no polarity, a pick that is too late, and a label with none.
+    plain = picks_table([("P", 3600 * n + (3.6 if n == 4 else 3)) for n in range(6)])
+    polarities = ["positive", "negative", "positive", "", "positive", "positive"]
+    stated = plain.assign(polarity=polarities, polarity_probability=[0.9, 0.8, 0.7, np.nan, 0.5, 0.5])
+    metrics, _ = measured(reference, plain=plain, stated=stated)
+    table = tables.polarity(metrics).set_index("picker")
+    assert table.loc["stated"].str[:4].tolist() == ["5", "60%", "0.67", "0.80"]
+    assert table.loc["plain"].tolist() == ["5", "0%", "-", "-"]

@@ -71,8 +71,15 @@ class DatasetWriter:
         records, labels = pd.DataFrame(self._records), pd.DataFrame(self._labels, columns=layout.LABEL_COLUMNS)
         if self.facts is not None and len(labels):
             labels = labels.join(self.facts, on=self.facts.index.names)
+            is_p = labels["phase"].str.startswith("P")
+            is_first_p = is_p & ~labels.assign(is_p=is_p).duplicated([*self.facts.index.names, "is_p"])
+            labels["polarity"] = labels["polarity"].where(is_first_p).fillna("")
             own = records.join(self.facts, on=["source_id", "station_network_code", "station_code"])
-            records = records.assign(path_ep_distance_km=own["distance_km"], source_magnitude=own["magnitude"])
+            records = records.assign(
+                path_ep_distance_km=own["distance_km"],
+                source_magnitude=own["magnitude"],
+                trace_p_polarity=own["polarity"].fillna(""),
+            )
         write_table(records, folder / layout.METADATA_FILE)
         write_table(labels.reindex(columns=[*layout.LABEL_COLUMNS, *layout.LABEL_FACTS]), folder / layout.LABELS_FILE)
         write_table(self.rejected[list(layout.REJECTED_COLUMNS)], folder / layout.REJECTED_FILE)

@@ -179,6 +179,18 @@ def residuals(metrics: Metrics) -> pd.DataFrame:
     )
 
 
+def polarity(metrics: Metrics) -> pd.DataFrame:
+    return _per_picker(
+        metrics,
+        lambda picker: {
+            "labels": str(picker["polarity"]["labels"]),
+            "answered": _number(picker["polarity"]["answered_share"]["value"], ".0%"),
+            "agreement": _interval(picker["polarity"]["agreement"], ".2f"),
+            "stated probability": _number(picker["polarity"]["mean_stated_probability"], ".2f"),
+        },
+    )
+
+
 def detection(metrics: Metrics) -> pd.DataFrame:
     return _per_picker(
         metrics,

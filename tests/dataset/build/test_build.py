@@ -227,10 +227,12 @@ def test_wrong_settings_are_wrong_usage(build, options):
         build(sequence([20]), recording(), **options)
 
 
-def test_distances_and_magnitudes_are_kept(build):
+def test_distances_magnitudes_and_polarities_are_kept(build):
     picks = sequence([20, 140]).assign(**{"Dist (deg)": ["0,5", "", "", ""], "Mag": [np.nan, 2.1, -0.3, -0.3]})
+    picks["polarity"] = ["negative", "", "", "positive"]
     dataset = build(picks, recording(duration_s=200), before_s=10, after_s=10)
     labels = dataset.labels()
+    assert labels["polarity"].tolist() == ["negative", "", "", ""]
     assert labels["distance_km"].tolist() == pytest.approx([55.597, 55.597, np.nan, np.nan], nan_ok=True)
     assert labels["magnitude"].tolist() == [2.1, 2.1, -0.3, -0.3]
     assert dataset.metadata["source_magnitude"].tolist() == [2.1, -0.3]

@@ -1,0 +1,62 @@
+"""What the catalogue says of each label beside its time, and the scores that this allows."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from picknet.dataset.layout import LABEL_FACTS
+from picknet.evaluation.matching import COARSE_TOLERANCE_S, is_within, ratio
+from picknet.evaluation.reference import Reference, source_names
+from picknet.evaluation.scan import polarity_signs, times_ns
+
+_DISTANCE_EDGES_KM = (0, 1, 3, 10, 30, 100, 200, 500, 1000, np.inf)
+_ARRIVAL = ["source", "event_id", "network", "station"]
+
+
+def label_facts(reference: Reference) -> pd.DataFrame:
+    """For each of the reference's labels: `distance_km`, `magnitude`, and `polarity` as 1 or -1; NaN where unknown."""
+    labels = reference.labels
+    if labels.empty:
+        return pd.DataFrame(columns=list(LABEL_FACTS), dtype=float)
+    named = zip(source_names(reference.datasets), reference.datasets, strict=True)
+    known = pd.concat(dataset.labels().assign(source=source) for source, dataset in named)
+    known = known.assign(time_ns=times_ns(known), polarity=polarity_signs(known))
+    ours, theirs = (
+        table.astype(dict.fromkeys(_ARRIVAL, object)).sort_values("time_ns")
+        for table in (labels.reset_index(), known[[*_ARRIVAL, "time_ns", *LABEL_FACTS]])
+    )
+    # By time as well, since a set that names no stations has one event at many distances.
+    facts = pd.merge_asof(ours, theirs, on="time_ns", by=_ARRIVAL, direction="nearest").set_index("index").sort_index()
+    facts["polarity"] = facts["polarity"].where((facts["phase"] == "P") & ~facts["rejected"])
+    return facts[list(LABEL_FACTS)].astype(float)
+
+
+def fact_bands(facts: pd.DataFrame) -> dict[str, pd.Categorical]:
+    """Each label's band of `distance` and of `magnitude`, for whichever of them any label has."""
+    names = [*(f"{low} to {high} km" for low, high in pairwise(_DISTANCE_EDGES_KM[:-1])), "over 1000 km"]
+    whole_magnitudes = pd.Categorical(np.floor(facts["magnitude"].to_numpy()) + 0)
+    bands = {
+        "distance": pd.cut(facts["distance_km"].to_numpy(), _DISTANCE_EDGES_KM, right=False, labels=names),
+        "magnitude": whole_magnitudes.rename_categories(lambda low: f"{low:g} to {low + 1:g}"),
+    }
+    return {
+        name: band.add_categories("unknown").fillna("unknown") for name, band in bands.items() if band.notna().any()
+    }
+
+
+def polarity_outcomes(facts: pd.DataFrame, outcomes: pd.DataFrame, picks: pd.DataFrame) -> pd.DataFrame:
+    """For each label: whether a pick within 0.5 s `answered` with a polarity, whether it `agrees`, and how surely.
+
+    All three are NaN for a label with no polarity, and the last two where there is no answer.
+    """
+    nearest = picks.reindex(outcomes["pick"].where(is_within(outcomes["residual_s"], COARSE_TOLERANCE_S)))
+    labelled, stated = facts["polarity"].to_numpy(), nearest["polarity"].to_numpy()
+    has_answer = np.isfinite(labelled * stated)
+    return pd.DataFrame(
+        {
+            "answered": ratio(has_answer, np.isfinite(labelled)),
+            "agrees": ratio(labelled == stated, has_answer),
+            "stated_probability": ratio(nearest["polarity_probability"], has_answer),
+        }
+    )
