@@ -127,9 +127,15 @@ def test_distance_and_magnitude_in_a_set_that_names_no_stations(tmp_path):
 
 
 def test_polarities_are_scored_where_labels_have_them(tmp_path):
-    fixed = {"trace_name": "t", "split": "test", "station_code": "ST0", "trace_p_arrival_sample": 300}
+    fixed = {
+        "trace_name": "t",
+        "split": "test",
+        "station_code": "ST0",
+        "trace_p_arrival_sample": 300,
+        "trace_s_arrival_sample": 500,
+    }
     rows = [
-        fixed | {"trace_s_arrival_sample": 500, "trace_start_time": str(START + 3600 * n), "trace_polarity": mark}
+        fixed | {"source_id": n, "trace_start_time": str(START + 3600 * n), "trace_polarity": mark}
         for n, mark in enumerate(["up", "D", "negative", "positive", "U", "undecidable"])
     ]
     reference = build_reference(write_foreign(tmp_path, rows, {"t": DATA}), "test")
