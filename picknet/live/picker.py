@@ -183,7 +183,8 @@ class StreamPicker:
             for span in spans.intersection([search.onsets], buffer.unfinished()):
                 for segments in self._sensors(buffer, span[0], search.new[1]):
                     picks = StationScan(announcer.lowered_picker(), segments, self._vertical).picks(*span)
-                    yield from announcer.announce(picks, search, self.selection.sensor(segments[0].codes))
+                    sensor, first_ns = self.selection.sensor(segments[0].codes), min(one.start_ns for one in segments)
+                    yield from announcer.announce(picks, search, sensor, first_ns)
 
 
 def _segments(packets: "bytes | Trace | Stream") -> list[Segment]:

@@ -19,10 +19,12 @@ from picknet.signal.spans import Span
 _SOONEST_S, _DEADLINE_S, _LATEST_S = 0.75, 2.0, 4.0
 _SMALLEST_STEP_S = 0.25
 _SAME_ARRIVAL_S = 1.0
+# With less data than this before an onset, the model hardly knows the noise, and must be sure.
+_BACKGROUND_S = 10.0
 # A channel that is no further behind the others than this is waited for.
 _LONGEST_LAG_S = 1.1
 # What a pick needs, as multiples of the odds of the picker's own threshold.
-_DUE_P_ODDS, _SURE_P_ODDS, _SURE_S_ODDS = 0.8, 10.0, 5.0
+_DUE_ODDS, _SURE_ODDS = 0.9, 10.0
 _REMEMBERED = 256
 
 
@@ -59,25 +61,26 @@ class Announcer:
     def lowered_picker(self) -> Picker:
         """The picker that finds every pick that may be announced."""
         own = self.picker.spec.thresholds
-        return self.picker.with_thresholds({phase: _at_odds(own[phase], _DUE_P_ODDS) for phase in own})
+        return self.picker.with_thresholds({phase: _at_odds(own[phase], _DUE_ODDS) for phase in own})
 
-    def announce(self, picks: Iterable[Pick], search: Search, sensor: tuple[str, ...]) -> Iterator[Pick]:
+    def announce(self, picks: Iterable[Pick], search: Search, sensor: tuple[str, ...], first_ns: int) -> Iterator[Pick]:
+        """Those of a sensor's picks that are new and probable enough. Its data begins at `first_ns`."""
         for pick in picks:
             kind = ".".join((pick.phase, *sensor))
             earlier_ns = (time_ns for other, time_ns in self.announced if other == kind)
             is_new = all(abs(pick.time_ns - time_ns) > self._ns(_SAME_ARRIVAL_S) for time_ns in earlier_ns)
-            needed = _at_odds(self.picker.spec.thresholds[pick.phase], self._odds_needed(pick, search.new))
+            needed = _at_odds(self.picker.spec.thresholds[pick.phase], self._odds_needed(pick, search.new, first_ns))
             if is_new and pick.probability >= needed:
                 self.announced.append((kind, pick.time_ns))
                 yield pick._replace(provisional=True)
 
-    def _odds_needed(self, pick: Pick, new: Span) -> float:
-        if not pick.phase.startswith("P"):
-            return _SURE_S_ODDS
+    def _odds_needed(self, pick: Pick, new: Span, first_ns: int) -> float:
+        if not pick.phase.startswith("P") or pick.time_ns - first_ns < self._ns(_BACKGROUND_S):
+            return _SURE_ODDS
         # The next packet is taken to be as long as this one.
         step_ns, age_ns = new[1] - new[0], new[1] - pick.time_ns
         due_ns = max(self._ns(_DEADLINE_S) - step_ns, self._ns(_SOONEST_S))
-        return _DUE_P_ODDS if due_ns < age_ns <= due_ns + step_ns else _SURE_P_ODDS
+        return _DUE_ODDS if due_ns < age_ns <= due_ns + step_ns else _SURE_ODDS
 
     def _ns(self, seconds: float) -> int:
         return round(seconds * NS_PER_S / self.picker.spec.time_scale)

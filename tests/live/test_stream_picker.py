@@ -168,7 +168,7 @@ def test_a_provisional_pick_is_announced_when_sure_or_due(toy, phase, probabilit
         announcer.add((round(start_s * 1e9), round((start_s + packet_s) * 1e9)))
         (search,) = announcer.searches([])
         if search.onsets[0] <= 0 < search.onsets[1]:
-            times_s += [start_s + packet_s for _ in announcer.announce([pick], search, ())]
+            times_s += [start_s + packet_s for _ in announcer.announce([pick], search, (), -(10**11))]
     assert times_s == ([announced_at_s] if announced_at_s else [])
 
 
