@@ -20,10 +20,14 @@ wheel-test: $(INSTALLED)
 	$(BIN)/python scripts/check_install.py
 
 $(INSTALLED): pyproject.toml constraints.txt
+	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12), (3, 13)])' || \
+		{ echo "constraints.txt is for Python 3.11 to 3.13: name one, as in make PYTHON=python3.13" >&2; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
 # After changing what is installed in .venv. Local suffixes such as +cpu are dropped: they name one build of a version.
+# NumPy's lines are kept as they are: PyOcto needs NumPy 1 on Python 3.11, and Python 3.13 needs NumPy 2.
 constraints:
-	$(BIN)/pip freeze --exclude-editable | sed -E 's/\+[a-z0-9.]+$$//' > constraints.txt
+	{ $(BIN)/pip freeze --exclude-editable --exclude numpy | sed -E 's/\+[a-z0-9.]+$$//'; grep '^numpy==' constraints.txt; } > constraints.new
+	mv constraints.new constraints.txt

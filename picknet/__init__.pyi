@@ -16,7 +16,7 @@ from .errors import PicknetError as PicknetError
 from .errors import PicknetWarning as PicknetWarning
 from .errors import SkippedInputWarning as SkippedInputWarning
 from .errors import UsageError as UsageError
-from .evaluation.evaluate import evaluate as evaluate
+from .evaluation.label_audit import audit_labels as audit_labels
 from .io.tables.events import read_events as read_events
 from .io.tables.events import write_events as write_events
 from .io.tables.picks import read_picks as read_picks
@@ -28,6 +28,7 @@ from .live.stream import stream as stream
 from .location.evolution import EvolutionaryLocator as EvolutionaryLocator
 from .location.locate import locate as locate
 from .location.replay import replay as replay
+from .magnitudes.local import magnitude as magnitude
 from .picking.detections import find_detections as find_detections
 from .picking.models import list_models as list_models
 from .picking.models import load_picker as load_picker
@@ -35,6 +36,8 @@ from .picking.picker import Picker as Picker
 from .picking.stalta.picker import StaLtaPicker as StaLtaPicker
 from .picking.stalta.settings import StaLtaSettings as StaLtaSettings
 from .pipeline.catalog import catalog as catalog
+from .pipeline.compare import compare as compare
+from .pipeline.evaluate import evaluate as evaluate
 from .plots.events import plot_locations as plot_locations
 from .plots.picks import plot_picks as plot_picks
 from .training.examples.windows_file import write_windows as write_windows

@@ -2,12 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from picknet.picking.models import load_picker
 from tests.picking.records import EVERY_KIND, ToyPicker
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+# Shrinking a failure of a slow test can take minutes.
+_PHASES = (Phase.explicit, Phase.generate)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None, phases=_PHASES)
 settings.load_profile("seeded")
 
 
@@ -36,3 +38,8 @@ def toy():
 @pytest.fixture(scope="session", params=EVERY_KIND)
 def any_picker(request):
     return ToyPicker() if request.param == "toy" else load_picker(request.param)
+
+
+@pytest.fixture(scope="session")
+def magnitudes():
+    return _reference_data("magnitudes")

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from picknet.cli import location_options as shared
+from picknet.cli.magnitude import ComponentOption, ScaleOption
 from picknet.cli.picking_options import (
     EndOption,
     ModelOption,
@@ -11,6 +12,7 @@ from picknet.cli.picking_options import (
     SelectOption,
     StartOption,
     ThresholdOption,
+    TimeScaleOption,
     VerticalOption,
     parse_thresholds,
 )
@@ -22,7 +24,7 @@ def command(
     paths: PathsArgument,
     stations: shared.StationsOption,
     velocity: shared.VelocityOption,
-    out: Annotated[Path, typer.Option(help="A new folder for picks.csv, events.csv, events.xml and map.png.")],
+    out: Annotated[Path, typer.Option(help="A new folder for the tables, events.xml and report.html.")],
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier catalogue in that folder.")] = False,
     model: ModelOption = None,
     threshold: ThresholdOption = None,
@@ -39,8 +41,14 @@ def command(
     margin: shared.MarginOption = None,
     max_depth: shared.MaxDepthOption = None,
     workers: Annotated[int | None, typer.Option(help="Number of workers. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    time_scale: TimeScaleOption = None,
+    max_false_share: shared.MaxFalseShareOption = 0.05,
+    seed: shared.ChanceSeedOption = 0,
+    scale: ScaleOption = "iaspei",
+    component: ComponentOption = None,
 ) -> None:
-    """Go from waveforms to a catalogue: pick, associate and locate."""
+    """Go from waveforms to a catalogue: pick, associate, locate and size. Run it again to resume."""
     require_extra("locate")
     from picknet.picking.models import load_picker
     from picknet.pipeline.catalog import catalog
@@ -59,6 +67,13 @@ def command(
         end=end,
         vertical=vertical,
         workers=workers,
+        scheduler=scheduler,
+        time_scale=time_scale,
+        scale=scale,
+        component=component,
+        events_only=True,
+        max_false_share=max_false_share,
+        seed=seed,
         method=method,
         corrections=corrections,
         min_picks=min_picks,
@@ -68,5 +83,4 @@ def command(
         margin_km=margin,
         max_depth_km=max_depth,
     )
-    stderr.print(catalogue.association.summary())
-    stderr.print(catalogue.summary())
+    stderr.print("\n".join([*catalogue.findings, f"report: {out / 'report.html'}"]))

@@ -96,13 +96,16 @@ def magnitude(
         (table["time"].min() - pd.Timedelta(minutes=1)).value,
         (table["time"].max() + pd.Timedelta(minutes=1)).value,
     )
-    bulletin = None if calibrate is None else read_events(fetch_bulletins(calibrate, span_ns))
+    bulletin = None if calibrate is None else read_events(fetch_bulletins(calibrate, span_ns), near=table)
     source = fetch_stations_of(stations, own_picks, with_responses=True)
     if (inventory := read_responses(source)) is None:
         raise PicknetError(f"{describe(stations)}: holds no responses; give StationXML at level=response")
+    sites = read_stations(source)
+    # This refuses origins whose latitude and longitude are swapped.
+    read_events(table, near=sites)
     travel_times = None if velocity is None else load_travel_times(velocity)
     amplitudes = measure_amplitudes(
-        _with_hypocentres(table), own_picks, waveforms, read_stations(source), Responses(inventory), travel_times
+        _with_hypocentres(table), own_picks, waveforms, sites, Responses(inventory), travel_times
     )
     fitted = None if bulletin is None else _calibrated(table, amplitudes, bulletin, chosen, describe(calibrate))
     result = size_events(table, amplitudes, own_picks, fitted.scale if fitted else chosen, fitted)

@@ -1,43 +1,54 @@
-"""From waveforms to a catalogue."""
+"""`picknet catalog` as a function: from waveforms to a catalogue."""
 
-import json
+import hashlib
+import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from picknet import __version__
-from picknet.archive.pick import Time, Waveforms, pick
-from picknet.association.associate import find_association
-from picknet.association.results import Association
-from picknet.association.rules import AssociationSettings
+from picknet.archive.pick import Time, Waveforms, pick_by_day
+from picknet.archive.tasks import Job
 from picknet.diagnostics import reporting
 from picknet.earth.corrections import read_corrections
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.errors import UsageError
-from picknet.io.atomic import atomic_directory, check_replaceable, write_text
-from picknet.io.tables.picks import write_picks
-from picknet.io.tables.stations import read_stations
-from picknet.io.text.delimited import write_table
-from picknet.location.locate import locate, make_locator
-from picknet.location.locator import DEFAULT_METHOD, locator_class
+from picknet.io.atomic import check_replaceable
+from picknet.io.fdsn.address import any_address, as_list
+from picknet.io.fdsn.dataselect import fetch_selection
+from picknet.io.fdsn.metadata import fetch_stations
+from picknet.io.tables.pick_rows import Pick
+from picknet.io.tables.stations import read_responses, read_reversed_channels, read_stations
+from picknet.io.waveforms.excerpts import Excerpts
+from picknet.io.waveforms.selection import Selection
+from picknet.location.locator import DEFAULT_METHOD
 from picknet.location.results import Locations
+from picknet.magnitudes.responses import Responses
+from picknet.magnitudes.scale import ScaleSource, load_scale
+from picknet.picking.engine import reach_ns
 from picknet.picking.models import Model, load_picker
-from picknet.plots.events import plot_locations
-from picknet.settings import parse_options
-
-_RECORD = "catalog.json"
-_FORMAT_VERSION = 1
+from picknet.picking.polarity import corrected_for_dip
+from picknet.pipeline import folder
+from picknet.pipeline.assembly import Assembly
+from picknet.pipeline.progress import progress_of
+from picknet.pipeline.stages import Stages
+from picknet.signal.segment import Codes
 
 
 @dataclass(frozen=True)
 class Catalogue(Locations):
-    """`picks` holds every pick, with an event_id if it is part of an event."""
-
     picks: pd.DataFrame
-    association: Association
+    """Every pick, with an event_id if it is part of an accepted event."""
+    candidates: pd.DataFrame
+    """The picks of the events that were set aside as possible coincidences."""
+    amplitudes: pd.DataFrame
+    """As from `magnitude`; empty if the stations have no responses."""
+    findings: tuple[str, ...]
+    """What the command prints: a sentence or two on each stage."""
 
 
 @reporting()
@@ -55,49 +66,86 @@ def catalog(
     end: Time = None,
     vertical: str | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    time_scale: float | None = None,
     method: str = DEFAULT_METHOD,
     corrections: str | Path | pd.DataFrame | None = None,
+    scale: ScaleSource = "iaspei",
+    component: str | None = None,
+    events_only: bool = False,
     **settings: Any,
 ) -> Catalogue:
-    """`pick`, `associate` (which takes the `settings`) and `locate`, each with the arguments of the same name.
+    """Run `pick`, `associate`, `locate` and, where the stations have responses, `magnitude`.
 
-    With `out`, that folder gets picks.csv, events.csv, arrivals.csv, events.xml, map.png and catalog.json.
+    The arguments are those functions', and `settings` go to `associate`.
+
+    Args:
+        out: A folder for the tables, events.xml, map.png and report.html. A run that was interrupted then resumes.
+        force: Replace an earlier catalogue in that folder.
+        events_only: Leave the result's other tables empty, so that memory does not grow with the span.
+
+    Returns:
+        The events, their arrivals, all picks, the candidates' picks and the amplitudes.
     """
     # Picking may take hours, so everything that can be checked is checked before it.
+    out = None if out is None else Path(out)
     if out is not None:
-        check_replaceable(Path(out), marker=_RECORD, force=force)
-    stations, travel_times = read_stations(stations), load_travel_times(velocity)
-    corrections = None if corrections is None else read_corrections(corrections)
-    max_depth_km = parse_options(AssociationSettings, settings).max_depth_km
-    if locator_class(method).needs_waveforms:
-        raise UsageError(f"the method {method} is for `picknet locate` only")
-    make_locator(method, travel_times, None, {"max_depth_km": max_depth_km})
-    picker = load_picker(model).with_thresholds(thresholds or {})
-
-    raw = pick(waveforms, picker, select=select, start=start, end=end, vertical=vertical, workers=workers)
-    found = find_association(raw, stations, travel_times, corrections=corrections, workers=workers, **settings)
-    located = locate(
-        found.picks_of_events(),
-        stations,
-        travel_times,
-        method=method,
-        corrections=corrections,
-        max_depth_km=max_depth_km,
+        check_replaceable(out, marker=folder.RECORD, force=force)
+        _check_outside(waveforms, out)
+    selection = Selection.parse(select, start, end)
+    span_ns = selection.start_ns, selection.end_ns
+    stations = fetch_stations(stations, selection.patterns, span_ns, with_responses=True)
+    inventory, reversed_channels = read_responses(stations), read_reversed_channels(stations)
+    stages = Stages(
+        read_stations(stations),
+        load_travel_times(velocity),
+        None if corrections is None else read_corrections(corrections),
+        method,
+        settings,
+        None if inventory is None else Responses(inventory),
+        load_scale(scale, component),
+        workers,
+        scheduler,
     )
-    catalogue = Catalogue(located.events, located.arrivals, located.cloud, found.picks, found)
-    if out is not None:
-        record = {"picker": picker.spec.name, "thresholds": picker.spec.thresholds, "method": method}
-        record |= {"rules": found.rules.model_dump()} if found.rules else {}
-        _write(catalogue, stations, record, out, force)
-    return catalogue
+    job = Job(load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {}), selection, vertical)
+    if any_address(waveforms):
+        listed = {Codes(*codes, "*", "*") for codes in stages.stations[["network", "station"]].to_numpy()}
+        waveforms = fetch_selection(
+            waveforms, selection.patterns or sorted(listed), span_ns, max(reach_ns(job.picker.spec))
+        )
+
+    with progress_of(out) as progress:
+
+        def keep(day: int, picks: list[Pick]) -> None:
+            progress.keep_day(day, corrected_for_dip(picks, reversed_channels))
+
+        recorded = pick_by_day(waveforms, job, keep, progress.folder, workers, scheduler)
+        excerpts = Excerpts.quietly(waveforms) if out or inventory is not None else None
+        inputs = (
+            __version__,
+            method,
+            sorted(settings.items()),
+            stages.scale,
+            *map(_digest, (stations, velocity, corrections)),
+        )
+        progress.run_parts(repr(inputs), partial(stages.run, excerpts=excerpts, progress=progress.folder))
+        assembly = Assembly(progress, stages, recorded)
+        if out is not None and excerpts is not None:
+            assembly.write(out, force, job, velocity, excerpts)
+        tables = assembly.tables(events_only)
+    return Catalogue(**tables, findings=tuple(assembly.findings))
 
 
-def _write(catalogue: Catalogue, stations: pd.DataFrame, record: dict[str, Any], out: str | Path, force: bool) -> None:
-    with atomic_directory(out, marker=_RECORD, force=force) as folder:
-        write_picks(catalogue.picks, folder / "picks.csv")
-        catalogue.write(folder / "events.csv")
-        catalogue.write(folder / "events.xml")
-        write_table(catalogue.arrivals, folder / "arrivals.csv")
-        plot_locations(catalogue, stations, folder / "map.png")
-        versions = {"format_version": _FORMAT_VERSION, "picknet": __version__}
-        write_text(folder / _RECORD, json.dumps(versions | record, indent=2) + "\n")
+def _check_outside(waveforms: Waveforms, out: Path) -> None:
+    for path in as_list(waveforms):
+        if isinstance(path, str | Path) and Path(path).resolve().is_relative_to(out.resolve()):
+            raise UsageError(f"{path}: lies inside {out}, which would be replaced; choose another --out")
+
+
+def _digest(source: object) -> str:
+    """Changes when an input does. An object that is neither a file nor a table never looks the same."""
+    if isinstance(source, pd.DataFrame):
+        return hashlib.sha256(source.to_csv().encode()).hexdigest()
+    if isinstance(source, str | Path) and Path(source).is_file():
+        return hashlib.sha256(Path(source).read_bytes()).hexdigest()
+    return str(source) if source is None or isinstance(source, str | Path) else uuid.uuid4().hex

@@ -96,7 +96,9 @@ def compare(
         check_replaceable(Path(out), marker=_RESULT, force=force)
     ours, evidence = _read_ours(events)
     files = _fetch(reference, ours, evidence, within_km)
-    theirs = _with_magnitudes(read_events(files))
+    theirs = _with_magnitudes(
+        read_events(files, near=ours.dropna(subset="latitude") if ours["latitude"].notna().any() else None)
+    )
     if (timeless := theirs["time"].isna()).any():
         warn(f"{describe(reference)}: {timeless.sum()} event(s) have no origin time, and are not compared")
     if (theirs := theirs[~timeless]).empty:
@@ -182,16 +184,8 @@ def _statistics(values: pd.Series) -> dict[str, float]:
 
 def _why_no_match(ours: pd.DataFrame, theirs: pd.DataFrame, within_s: float) -> str:
     if len(timely := pair_events(ours, theirs, within_s, np.inf)):
-        swapped = theirs.rename(columns={"latitude": "longitude", "longitude": "latitude"})
-        apart_km, if_swapped_km = (
-            one["epicentre_km"].median() for one in (timely, pair_events(ours, swapped, within_s, np.inf))
-        )
-        advice = (
-            "latitude and longitude look swapped in one of the two"
-            if if_swapped_km < apart_km / 5
-            else "try --within-km"
-        )
-        return f"{len(timely)} agree in time but lie a median {apart_km:.0f} km apart; {advice}"
+        apart_km = timely["epicentre_km"].median()
+        return f"{len(timely)} agree in time but lie a median {apart_km:.0f} km apart; try --within-km"
     spans = (
         f"{table['time'].min():%Y-%m-%d %H:%M} to {table['time'].max():%Y-%m-%d %H:%M}" for table in (ours, theirs)
     )

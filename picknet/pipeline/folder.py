@@ -18,7 +18,7 @@ from picknet.io.text.delimited import write_table
 FORMAT_VERSION = 2
 RECORD, PICKS, EVENTS, ARRIVALS = "catalog.json", "picks.csv", "events.csv", "arrivals.csv"
 CANDIDATES, AMPLITUDES, STATIONS, CORRECTIONS = "candidates.csv", "amplitudes.csv", "stations.csv", "corrections.csv"
-QUAKEML, MAP, REPORT = "events.xml", "map.png", "report.html"
+CANDIDATE_ORIGINS, QUAKEML, MAP, REPORT = "candidate-origins.csv", "events.xml", "map.png", "report.html"
 
 
 def write_record(folder: Path, record: dict[str, Any]) -> None:

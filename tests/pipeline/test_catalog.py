@@ -5,9 +5,15 @@ import obspy
 import pandas as pd
 import pytest
 
+import picknet
 from picknet.cli.main import run
 from picknet.io.tables.events import read_events
+from picknet.pipeline import progress
+from picknet.pipeline.assembly import Assembly
+from picknet.pipeline.stages import Stages
+from picknet.pipeline.station_health import StationHealth
 from tests.location.scenes import START, as_arguments, errors_km, scene
+from tests.magnitudes.synthetic import inventory, recordings
 
 RATE_HZ = 100
 
@@ -63,3 +69,56 @@ def test_a_quiet_record_gives_an_empty_catalogue_and_says_why(tmp_path, capsys, 
     assert run(arguments) == 0
     assert "no events:" in capsys.readouterr().err
     assert pd.read_csv(tmp_path / "out/events.csv").empty
+
+
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory):
+    """Three events with responses. The second one's picks lie on both sides of midnight."""
+    folder = tmp_path_factory.mktemp("days")
+    truth, picks, stations, velocity = scene([(6, -4, 8), (-12, 9, 14), (2, 2, 6)])
+    stream = recordings(truth.assign(magnitude=[1.5, 2.0, 2.5]), picks, stations, noise_nm=0.05)
+    for trace in stream:
+        trace.stats.starttime -= 106
+        trace.write(str(folder / f"{trace.id}.mseed"))
+    responses = inventory(stations)
+    responses[0][0][0].dip = 90
+    return folder, responses, velocity
+
+
+def test_parts_give_the_catalogue_of_the_whole_and_a_killed_run_resumes(two_days, tmp_path, monkeypatch, capsys):
+    options = {"model": "stalta-aic", "workers": 1, "max_false_share": 1, "min_picks": 8}
+    whole = picknet.catalog(*two_days, **options)
+    assert whole.events["magnitude"].tolist() == pytest.approx([1.5, 2.0, 2.5], abs=0.1)
+    first_motions = whole.picks.query("polarity != '' and event_id != ''").groupby("station")["polarity"].unique()
+    assert first_motions.map(list).to_dict() == {
+        name: ["negative" if name == "S0" else "positive"] for name in first_motions.index
+    }
+    assert "S0" in first_motions
+
+    monkeypatch.setattr(progress, "PICKS_PER_PART", 1)
+    stations = tmp_path / "stations.xml"
+    two_days[1].write(str(stations), "STATIONXML")
+    inputs = two_days[0], stations, two_days[2]
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Assembly, "write", lambda *_: 1 / 0)
+        picknet.catalog(*inputs, out=tmp_path / "out", **options)
+    monkeypatch.setattr(Stages, "run", lambda *_, **__: pytest.fail("a finished part was done again"))
+    in_parts = picknet.catalog(*inputs, out=tmp_path / "out", **options)
+    assert "2 of 2 parts were already" in capsys.readouterr().err
+    assert sorted(in_parts.picks["pick_id"]) == sorted(whole.picks["pick_id"])
+    assert in_parts.events["n_picks"].tolist() == whole.events["n_picks"].tolist()
+    assert errors_km(in_parts.events, whole.events).max() < 0.2
+    assert len(picknet.read_picks(tmp_path / "out/arrivals.csv")) == len(whole.arrivals)
+    assert [len(event.amplitudes) > 0 for event in obspy.read_events(tmp_path / "out/events.xml")] == [True] * 3
+    assert (tmp_path / "out/report.html").read_text().count("<img") == 8
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "stations.xml"]
+
+
+def test_dead_noisy_and_late_stations_are_named():
+    _, picks, stations, _ = scene([(0, 0, 5)] * 15)
+    picks = picknet.read_picks(picks[picks["station"] != "S0"])
+    picks.loc[picks["station"] == "S1", "event_id"] = ""
+    noise = pd.concat([picks[picks["station"] == "S2"].assign(event_id="")] * 5)
+    health = StationHealth(zip(stations["network"], stations["station"], strict=True), stations)
+    health.add(pd.concat([picks, noise], ignore_index=True), picks.assign(residual_s=0.0))
+    assert health.table()["state"].tolist() == ["dead", "out of step", "noisy", *[""] * 7]

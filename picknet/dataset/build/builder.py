@@ -11,7 +11,7 @@ from obspy import Catalog, Stream
 from picknet.console import progress_bar
 from picknet.dataset.build.cutting import Cut, cut_labelled, cut_noise, find_stretches, to_ns
 from picknet.dataset.build.extract import CatalogPick, choose_recording, find_recordings
-from picknet.dataset.build.inputs import gather_inputs
+from picknet.dataset.build.inputs import IS_PARTIAL, gather_inputs
 from picknet.dataset.build.recipe import BuildSettings, parse_options, read_recipe
 from picknet.dataset.build.source import WaveformSource
 from picknet.dataset.build.splits import number_blocks, split_labels, split_noise
@@ -23,6 +23,7 @@ from picknet.dataset.store import Dataset, open_dataset
 from picknet.diagnostics import report_skip, reporting, warn
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import check_replaceable
+from picknet.io.tables.schema import REJECTED
 from picknet.io.waveforms.files import Paths
 from picknet.settings import required_path
 
@@ -68,7 +69,7 @@ def build_dataset(
             _write_noise(writer, labels, quiet, options)
         if not len(writer):
             raise PicknetError("the noise holds no live data")
-        writer.rejected = labels[labels["reason"] != ""]
+        writer.rejected = labels[(labels["reason"] != "") & (labels["status"] != REJECTED)]
         writer.facts = arrival_facts(labels)
     dataset = open_dataset(out)
     _report(dataset, options)
@@ -111,6 +112,9 @@ def _check_inputs_outside(out: Path, *inputs: object) -> None:
 
 def _plan_labels(picks: pd.DataFrame, source: WaveformSource, settings: BuildSettings) -> pd.DataFrame:
     """Each pick with its block, its split, its stretch of data, and any reason that headers give to reject it."""
+    # A rejected pick is cut and split like a label, but as an event of its own, so that it contradicts no label.
+    is_false = picks["status"] == REJECTED
+    picks = picks.assign(event_id=picks["event_id"].mask(is_false, "rejected " + picks["pick_id"]))
     labels = screen_catalog(picks, source.stations)
     stretches = find_stretches(labels, source.stretches)
     labels.loc[(labels["reason"] == "") & ~labels.index.isin(stretches.index), "reason"] = str(Rejection.NO_WAVEFORM)
@@ -125,6 +129,8 @@ def _write_labelled(
     cuts = sorted(cut_labelled(labels[labels["reason"] == ""], settings), key=lambda cut: cut.start_ns)
     picks = [CatalogPick(*row) for row in labels[list(CatalogPick._fields)].itertuples(index=False)]
     times_ns, reasons = labels["time_ns"].to_numpy(), labels["reason"].to_numpy(object, copy=True)
+    is_false = (labels["status"] == REJECTED).to_numpy()
+    is_partial = labels[IS_PARTIAL].notna().to_numpy() if IS_PARTIAL in labels else np.zeros(len(labels), bool)
     with progress_bar() as progress:
         for cut in progress.track(cuts, description="Cutting records"):
             rows = sorted(cut.label_rows)
@@ -136,9 +142,11 @@ def _write_labelled(
             reasons[rows] = [str(recording.fault(picks[row])) for row in rows]
             if kept := [row for row in rows if not reasons[row]]:
                 earlier = picks[np.searchsorted(times_ns, cut.start_ns - to_ns(_CODA_S)) : kept[0]]
-                quiet = _starts_quiet(cut, picks[kept[0]], earlier)
-                record = recording.to_record(cut.split, [picks[row] for row in kept], starts_quiet=quiet)
-                writer.add(record, assess_labels(record, settings.onset_tolerance_s))
+                quiet = _starts_quiet(cut, picks[kept[0]], earlier) and not is_partial[kept].any()
+                true, false = ([picks[row] for row in kept if is_false[row] == wanted] for wanted in (False, True))
+                record = recording.to_record(cut.split, true, starts_quiet=quiet and bool(true))
+                false_picks = recording.to_record(cut.split, false).labels
+                writer.add(record, assess_labels(record, settings.onset_tolerance_s), false_picks)
     labels["reason"] = reasons
 
 

@@ -1,19 +1,28 @@
 """A dataset's inputs, narrowed to the selection, and fetched where they are a data centre's."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from picknet.dataset.build.cutting import to_ns
 from picknet.dataset.build.recipe import BuildSettings
+from picknet.dataset.layout import LABELS_FILE, PICK_COLUMNS
+from picknet.dataset.store import open_dataset
 from picknet.diagnostics import warn
 from picknet.errors import PicknetError
+from picknet.io.fdsn.address import as_list
 from picknet.io.fdsn.dataselect import Request, fetch_selection, fetch_windows
 from picknet.io.fdsn.metadata import fetch_bulletins
+from picknet.io.review_log import ReviewLog
 from picknet.io.tables.picks import empty_picks, read_picks
+from picknet.io.tables.schema import CONFIRMED, MANUAL, REJECTED
 from picknet.io.waveforms.selection import Selection
 from picknet.signal.segment import Codes
+
+IS_PARTIAL = "labels_are_partial"
 
 
 def gather_inputs(
@@ -29,10 +38,40 @@ def gather_inputs(
     """The selected picks, and the waveforms and the noise as files or Streams."""
     selection = Selection.parse(select, start, end)
     span_ns = selection.start_ns, selection.end_ns
-    picks = empty_picks() if catalog is None else _selected(read_picks(fetch_bulletins(catalog, span_ns)), selection)
+    picks = empty_picks() if catalog is None else _selected(_read_catalog(catalog, span_ns), selection)
     if len(picks):
         waveforms = fetch_windows(waveforms, _windows(picks, selection, settings))
     return picks, waveforms, fetch_selection(noise, selection.patterns, span_ns)
+
+
+def _read_catalog(catalog: Any, span_ns: tuple[int, int]) -> pd.DataFrame:
+    """A folder that `review` has worked on gives what was reviewed. Anything else gives all its picks."""
+    names = as_list(fetch_bulletins(catalog, span_ns))
+    folders = [Path(name) for name in names if isinstance(name, str | Path) and _can_be_reviewed(Path(name))]
+    others = [name for name in names if not (isinstance(name, str | Path) and Path(name) in folders)]
+    tables = [read_picks(others if len(others) > 1 else others[0], with_event_details=True)] if others else []
+    tables += map(_reviewed_picks, folders)
+    return pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]
+
+
+def _can_be_reviewed(path: Path) -> bool:
+    return (path / "catalog.json").is_file() or (path / LABELS_FILE).is_file()
+
+
+def _reviewed_picks(folder: Path) -> pd.DataFrame:
+    log = ReviewLog(folder)
+    picks = log.picks()
+    if (folder / LABELS_FILE).is_file():
+        # A dataset's labels stand unless they were corrected.
+        labels = read_picks(open_dataset(folder).labels()[list(PICK_COLUMNS)])
+        return pd.concat([labels[~labels["event_id"].isin(log.events)], picks], ignore_index=True)
+    if (picks := picks[picks["status"].isin([CONFIRMED, MANUAL, REJECTED])]).empty:
+        raise PicknetError(
+            f"{folder}: no pick has been confirmed, added or rejected with `picknet review`; "
+            f"to learn from its automatic picks, give {folder / 'arrivals.csv'}"
+        )
+    # What nobody reviewed is unknown, so no stretch of these records may pass for noise.
+    return picks.assign(**{IS_PARTIAL: True})
 
 
 def _selected(picks: pd.DataFrame, selection: Selection) -> pd.DataFrame:
@@ -42,7 +81,7 @@ def _selected(picks: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     first = picks.groupby("event_id")["time"].transform("min").where(picks["event_id"] != "", picks["time"])
     first_ns = first.astype("int64")
     chosen = [bool(_sensors(*codes, selection)) for codes in zip(picks["network"], picks["station"], strict=True)]
-    kept = picks[(selection.start_ns <= first_ns) & (first_ns < selection.end_ns) & chosen]
+    kept = picks[(selection.start_ns <= first_ns) & (first_ns < selection.end_ns) & np.array(chosen)]
     if kept.empty:
         raise PicknetError(f"none of the catalogue's {len(picks)} picks is within --select, --start and --end")
     if len(kept) < len(picks):

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from picknet.dataset import layout
+from picknet.dataset.false_picks import FALSE_PICK_COLUMNS, FALSE_PICKS_FILE
 from picknet.dataset.quality import Quality
-from picknet.dataset.record import COMPONENTS, Record
+from picknet.dataset.record import COMPONENTS, Label, Record
 from picknet.io.atomic import atomic_directory
 from picknet.io.text.delimited import write_table
 from picknet.signal.conditioning import true_runs
@@ -24,6 +25,7 @@ class DatasetWriter:
         self._file = file
         self._records: list[dict[str, Any]] = []
         self._labels: list[dict[str, Any]] = []
+        self._false_picks: list[tuple] = []
         self.rejected = pd.DataFrame(columns=layout.REJECTED_COLUMNS)
         self.facts: pd.DataFrame | None = None
         """The `layout.LABEL_FACTS` of the labels, indexed by event, network and station."""
@@ -36,7 +38,7 @@ class DatasetWriter:
         for key, value in data_format.items():
             file[f"data_format/{key}"] = value
 
-    def add(self, record: Record, qualities: Sequence[Quality] = ()) -> None:
+    def add(self, record: Record, qualities: Sequence[Quality] = (), false_picks: Sequence[Label] = ()) -> None:
         """Store `record` under a name made here: users' codes could hold the `/` and `$` that HDF5 names reserve."""
         name = f"record{len(self._records):07d}"
         # SeisBench's models cannot take NaN, so gaps are filled with the mean and listed apart.
@@ -46,6 +48,9 @@ class DatasetWriter:
         self._file[f"data/{name}"] = np.where(missing, means, record.data).astype(np.float32)
         if missing.any():
             self._file[f"gaps/{name}"] = [(row, *run) for row in range(3) for run in true_runs(missing[row])]
+        for pick in false_picks:
+            time = str(record.start + pick.sample / record.rate_hz)
+            self._false_picks.append((record.network, record.station, pick.family, time, name, round(pick.sample, 6)))
         qualities = qualities or [Quality()] * len(record.labels)
         self._records.append({"trace_name": name, **_metadata_row(record), **_quality_summary(qualities)})
         for label, quality in zip(record.labels, qualities, strict=True):
@@ -80,6 +85,8 @@ class DatasetWriter:
                 source_magnitude=own["magnitude"],
                 trace_p_polarity=own["polarity"].fillna(""),
             )
+        if self._false_picks:
+            write_table(pd.DataFrame(self._false_picks, columns=FALSE_PICK_COLUMNS), folder / FALSE_PICKS_FILE)
         write_table(records, folder / layout.METADATA_FILE)
         write_table(labels.reindex(columns=[*layout.LABEL_COLUMNS, *layout.LABEL_FACTS]), folder / layout.LABELS_FILE)
         write_table(self.rejected[list(layout.REJECTED_COLUMNS)], folder / layout.REJECTED_FILE)

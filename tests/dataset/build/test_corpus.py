@@ -17,10 +17,17 @@ def build(corpus, tmp_path, monkeypatch):
     return lambda source: build_from_recipe(RECIPES / f"{source}.toml", tmp_path / "set")
 
 
-def test_test_sources_are_all_test_and_training_sources_have_none(monkeypatch):
+def test_test_sources_are_all_test_and_only_vietnam_keeps_stations_apart(monkeypatch):
     monkeypatch.setenv("PICKNET_DATA", "/data")
-    splits = {(recipe.parent.name, *read_recipe(recipe).fractions) for recipe in RECIPES.glob("*/*.toml")}
-    assert splits == {("train", "train", "dev"), ("test", "test")}
+    splits = {
+        (recipe.parent.name, recipe.stem == "vietnam", *read_recipe(recipe).fractions)
+        for recipe in RECIPES.glob("*/*.toml")
+    }
+    assert splits == {
+        ("train", False, "train", "dev"),
+        ("train", True, "train", "dev", "test"),
+        ("test", False, "test"),
+    }
 
 
 def test_every_source_has_a_recipe(corpus):

@@ -32,9 +32,9 @@ def split(picks, **options):
 )
 def test_every_label_is_kept_once_and_no_sample_twice(tmp_path_factory, times_s, **options):
     stream = Stream([recording(station=name, duration_s=600, rate_hz=10, channels="BHZ")[0] for name in "AB"])
-    # Each sample holds its own number, so that a repeat can be seen whatever the record says of its start.
+    # Each sample holds a number of its own, so that a repeat shows whatever the record says of its start.
     for number, trace in enumerate(stream):
-        trace.data = np.arange(6000, dtype=np.float32) + 6000 * number + 1
+        trace.data = np.random.default_rng(0).permutation(6000).astype(np.float32) + 6000 * number + 1
     with warnings.catch_warnings(action="ignore", category=PicknetWarning):
         dataset = build_dataset(
             sequence(times_s, "AB"), stream, tmp_path_factory.mktemp("set"), noise=stream, **options

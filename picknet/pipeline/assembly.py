@@ -1,0 +1,157 @@
+"""Put a catalogue's parts together, as tables in memory or as a folder."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from picknet.archive.tasks import Job
+from picknet.diagnostics import captured_notices
+from picknet.io.atomic import atomic_directory
+from picknet.io.review_log import carry_over
+from picknet.io.tables.events import write_events
+from picknet.io.tables.stations import latest_sites, match_stations
+from picknet.io.text.delimited import write_table
+from picknet.io.waveforms.excerpts import Excerpts
+from picknet.location.results import Locations
+from picknet.magnitudes.summary import describe_magnitudes, reasons_left_out
+from picknet.pipeline import folder
+from picknet.pipeline.catalog_report import notable_events, write_report
+from picknet.pipeline.progress import Progress
+from picknet.pipeline.stages import Stages
+from picknet.pipeline.station_health import StationHealth, station_names
+from picknet.plots.events import draw_catalogue
+from picknet.plots.sections import draw_record_section
+from picknet.plots.style import save
+
+_LARGE_TABLES = ("arrivals", "cloud", "picks", "candidates", "amplitudes")
+
+
+class Assembly:
+    """Only the events are held. Anything as large as the picks is read again, a part at a time."""
+
+    def __init__(self, progress: Progress, stages: Stages, recorded: set[tuple[str, str]]) -> None:
+        self._progress, self._stages = progress, stages
+        self._health = StationHealth(recorded, stages.stations)
+        self._sites = _sites_of(recorded, stages.stations)
+        events, origins, self._rules, summaries, spans = [], [], [], [], []
+        reasons: Counter[str] = Counter()
+        self._columns: dict[str, list[str]] = {}
+        for part in progress.parts():
+            events.append(part.events)
+            origins.append(part.origins)
+            self._rules.append(part.rules)
+            summaries.append(part.summary)
+            spans += part.picks["time"].agg(["min", "max"]).dropna().tolist()
+            for name in _LARGE_TABLES:
+                self._columns[name] = max(self._columns.get(name, []), list(getattr(part, name).columns), key=len)
+            self._health.add(part.picks, part.arrivals)
+            reasons += reasons_left_out(part.amplitudes, stages.scale)
+        self._events, self._origins = _joined(events), _joined(origins)
+        self._span = {"first_pick": f"{min(spans):%FT%T.%fZ}", "last_pick": f"{max(spans):%FT%T.%fZ}"} if spans else {}
+        sizes = "no magnitudes: the stations have no responses, such as StationXML holds"
+        self._summary = [
+            *(
+                re.sub(r" \((--.*)\)", r"\nthe rules were \1", summaries[0]).splitlines()
+                if len(summaries) == 1
+                else self._describe_association(len(summaries))
+            ),
+            Locations(self._events, pd.DataFrame(), pd.DataFrame()).summary(),
+            *(describe_magnitudes(self._events, reasons, stages.scale) if stages.responses else [sizes]),
+        ]
+        self.findings = [*self._summary, *(line[0].lower() + line[1:] for line in self._health.cautions())]
+
+    def _describe_association(self, parts: int) -> list[str]:
+        picks, in_events = self._health.table()[["picks", "in events"]].sum()
+        chances = self._origins["false_probability"].groupby(self._origins["accepted"]).sum()
+        return [
+            f"{len(self._events)} events hold {in_events} of {picks} picks, associated in {parts} parts",
+            f"about {chances.get(True, 0):.1f} of them are expected to be coincidences of unrelated picks",
+            f"{(~self._origins['accepted']).sum()} more are set aside as candidates: "
+            f"about {chances.get(False, 0):.0f} of those are coincidences",
+        ]
+
+    def tables(self, events_only: bool) -> dict[str, pd.DataFrame]:
+        parts = [] if events_only else list(self._progress.parts())
+        tables = {name: _joined(getattr(part, name) for part in parts) for name in _LARGE_TABLES}
+        if parts:
+            tables["picks"] = tables["picks"].sort_values("time", kind="stable", ignore_index=True)
+            tables["picks"].attrs.update(self._recorded_rules())
+        return {"events": self._events, **tables}
+
+    def _recorded_rules(self) -> dict[str, Any]:
+        """Rules that are left out are derived from each part's own picks."""
+        rules = [one for one in self._rules if one]
+        return ({"rules": rules[0]} if rules else {}) | ({"rules_of_parts": rules} if len(rules) > 1 else {})
+
+    def write(self, out: Path, force: bool, job: Job, velocity: object, excerpts: Excerpts) -> None:
+        stages, spec = self._stages, job.picker.spec
+        with atomic_directory(out, marker=folder.RECORD, force=force) as new:
+            notable_arrivals, used = self._write_tables(new)
+            write_table(stages.stations, new / folder.STATIONS)
+            if stages.corrections is not None:
+                write_table(stages.corrections, new / folder.CORRECTIONS)
+            record = {
+                "picker": spec.name,
+                "thresholds": spec.thresholds,
+                "method": stages.method,
+                **self._recorded_rules(),
+            }
+            with captured_notices():
+                record |= {"time_scale": spec.time_scale, "velocity": folder.keep_velocity(velocity, new), **self._span}
+            record |= {"vertical": job.vertical, "scale": stages.scale.model_dump() if stages.responses else None}
+            folder.write_record(new, record)
+
+            def draw_section(event: Any) -> Figure:
+                arrivals = notable_arrivals[notable_arrivals["event_id"] == event.event_id]
+                return draw_record_section(
+                    event, arrivals, self._sites, excerpts, stages.travel_times, job.picker, job.vertical
+                )
+
+            candidates = self._origins[~self._origins["accepted"]]
+            write_table(candidates.drop(columns="accepted"), new / folder.CANDIDATE_ORIGINS)
+            shown = self._sites[station_names(self._sites).isin(used)] if used else self._sites
+            figure = draw_catalogue(self._events, candidates, shown if len(shown) else latest_sites(stages.stations))
+            save(figure, new / folder.MAP)
+            write_report(
+                new / folder.REPORT, self._summary, self._events, candidates, self._health, figure, draw_section
+            )
+            carry_over(out, new)
+
+    def _write_tables(self, new: Path) -> tuple[pd.DataFrame, set[str]]:
+        """Gives the arrivals of the events that the report draws, and the names of the stations that were used."""
+        notable = pd.concat(notable_events(self._events))["event_id"]
+        arrivals, used = [], set()
+        files: dict[str, list[Path]] = {}
+        for number, part in enumerate(self._progress.parts()):
+            tables = {folder.PICKS: part.picks, folder.ARRIVALS: part.arrivals, folder.CANDIDATES: part.candidates}
+            tables |= {folder.AMPLITUDES: part.amplitudes} if self._stages.responses else {}
+            for name in (*tables, folder.QUAKEML):
+                files.setdefault(name, []).append(self._progress.folder / f"{number}-{name}")
+            for name, table in tables.items():
+                # A part without events may lack the columns that only events bring.
+                write_table(table.reindex(columns=self._columns[Path(name).stem]), files[name][-1])
+            amplitudes = part.amplitudes if self._stages.responses else None
+            write_events(part.events, part.arrivals, files[folder.QUAKEML][-1], amplitudes=amplitudes)
+            arrivals.append(part.arrivals[part.arrivals["event_id"].isin(notable)])
+            used |= set(station_names(part.arrivals))
+        for name, parts in files.items():
+            (folder.join_quakeml if name == folder.QUAKEML else folder.join_tables)(parts, new / name)
+        write_table(self._events, new / folder.EVENTS)
+        return _joined(arrivals), used
+
+
+def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    tables = list(tables)
+    return pd.concat([table for table in tables if len(table)] or tables[:1] or [pd.DataFrame()], ignore_index=True)
+
+
+def _sites_of(recorded: set[tuple[str, str]], stations: pd.DataFrame) -> pd.DataFrame:
+    """The position of each station that has waveforms, under the waveforms' own codes."""
+    codes = pd.DataFrame(sorted(recorded), columns=["network", "station"], dtype=str)
+    with captured_notices():
+        return match_stations(codes, latest_sites(stations)).reset_index(drop=True)
