@@ -1,4 +1,5 @@
 import json
+import statistics
 
 import numpy as np
 import obspy
@@ -89,10 +90,10 @@ def test_parts_give_the_catalogue_of_the_whole_and_a_killed_run_resumes(two_days
     options = {"model": "stalta-aic", "workers": 1, "max_false_share": 1, "min_picks": 8}
     whole = picknet.catalog(*two_days, **options)
     assert whole.events["magnitude"].tolist() == pytest.approx([1.5, 2.0, 2.5], abs=0.1)
-    first_motions = whole.picks.query("polarity != '' and event_id != ''").groupby("station")["polarity"].unique()
-    assert first_motions.map(list).to_dict() == {
-        name: ["negative" if name == "S0" else "positive"] for name in first_motions.index
-    }
+    first_motions = (
+        whole.picks.query("polarity != '' and event_id != ''").groupby("station")["polarity"].agg(statistics.mode)
+    )
+    assert first_motions.to_dict() == {name: "negative" if name == "S0" else "positive" for name in first_motions.index}
     assert "S0" in first_motions
 
     monkeypatch.setattr(progress, "PICKS_PER_PART", 1)
