@@ -23,7 +23,7 @@ from picknet.picking.spec import PickerSpec
 from picknet.signal.conditioning import true_runs
 
 _FILE_ENDING = re.compile(r"\.(?:pt|json)(\.v[\w.]+)?$")
-# These models filter for themselves, if at all, so the engine's filter is set to remove little but the offset.
+# These models filter for themselves, if at all, so the engine's filter is set very low and then undone.
 _HIGHPASS_HZ = 0.001
 _USUAL_THRESHOLD = 0.3
 # Enough for single precision to tell neighbours apart, and too little to move a pick.
@@ -61,7 +61,7 @@ class SeisBenchPicker(Picker):
         model = _load(self._files)
         probability = np.zeros((len(self.spec.phases), waveform.shape[1]), np.float32)
         for first, stop in true_runs(np.isfinite(waveform[0])):
-            for phase, curve in _annotate(model, waveform[:, first:stop]).items():
+            for phase, curve in _annotate(model, _unfiltered(waveform[:, first:stop], model.sampling_rate)).items():
                 probability[self.spec.phases.index(phase), first:stop] = curve
         timing = np.stack(list(map(one_peak_per_trigger, probability, self._trigger_levels)))
         return {"probability": probability, "timing": timing}
@@ -78,6 +78,14 @@ def one_peak_per_trigger(curve: np.ndarray, level: float) -> np.ndarray:
         for flank in (filled[first : top + 1], filled[top:stop][::-1]):
             flank[:] = np.maximum.accumulate(flank) - _SLOPE_PER_SAMPLE * np.arange(len(flank))[::-1]
     return filled.astype(np.float32)
+
+
+def _unfiltered(samples: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Invert the second-order Butterworth high-pass, whose slow drift would change how each window is normalised."""
+    step = 2 * np.pi * _HIGHPASS_HZ / rate_hz
+    once = step * (np.cumsum(samples, axis=1, dtype=np.float64) - samples / 2)
+    twice = step * (np.cumsum(once, axis=1) - once / 2)
+    return samples + np.sqrt(2) * once + twice
 
 
 def _model_class(name: str) -> Any:
@@ -156,10 +164,24 @@ def _load(files: _Files) -> Any:
         ) from None
     settings = json.loads(files.settings.read_text(encoding="utf-8"))
     with _one_thread():
-        model = _model_class(files.class_name)(**settings.get("model_args", {}))
+        model = _construct(_model_class(files.class_name), settings.get("model_args", {}))
         model.default_args.update(settings.get("default_args") or {})
         model.load_state_dict(tensors)
     return model.eval()
+
+
+def _construct(model_class: Any, arguments: dict[str, Any]) -> Any:
+    """Some classes save arguments that they refuse to be given. One is left out if the model has its value anyway."""
+    try:
+        return model_class(**arguments)
+    except TypeError as error:
+        refused = re.search(r"keyword argument '(\w+)'", str(error))
+        if not refused or refused[1] not in arguments:
+            raise
+        model = _construct(model_class, {name: value for name, value in arguments.items() if name != refused[1]})
+        if json.dumps(model.get_model_args().get(refused[1])) != json.dumps(arguments[refused[1]]):
+            raise
+        return model
 
 
 @contextmanager
@@ -189,8 +211,8 @@ def _describe(model: Any, weights_name: str) -> PickerSpec:
     phases = tuple(sorted(_annotate(model, trial)))
     if not phases:
         raise ValueError("it gives no curve of P or S")
-    if absent := sorted(set(order) - set("ZNE12")):
-        warn(f"{name}: is given zeros for component {', '.join(absent)}, since only seismometers are read")
+    if "H" in order:
+        warn(f"{name}: is given zeros for its hydrophone, since only seismometers are read")
     overlap = _setting(model, "overlap", 0)
     hop = model.in_samples - int(overlap * model.in_samples if overlap < 1 else overlap)
     window_s = model.in_samples / model.sampling_rate

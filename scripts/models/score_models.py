@@ -23,7 +23,7 @@ from picknet.evaluation.reference import build_reference
 from picknet.evaluation.report import tables
 from picknet.evaluation.thresholds import choose_thresholds
 from picknet.io.atomic import write_text
-from picknet.picking.models import DEFAULT_MODEL, MODEL_FILE, shipped_names
+from picknet.picking.models import MODEL_FILE, shipped_names
 from picknet.picking.picker import Picker
 from picknet.picking.stalta.picker import StaLtaPicker
 from picknet.picking.stalta.settings import StaLtaSettings
@@ -84,11 +84,11 @@ def leads(metrics: Metrics) -> str:
 
 
 def coverage(metrics: Metrics) -> str:
-    picker = next(picker for picker in metrics["pickers"] if picker["name"] == DEFAULT_MODEL)
+    picker = next(picker for picker in metrics["pickers"] if picker["coverage"]["all"]["68"] is not None)
     shares = {"all sources": picker["coverage"]["all"]}
     shares |= {name: source["coverage"] for name, source in picker["by_source"].items()}
     parts = (f"{name} {own['68']:.0%} and {own['95']:.0%}" for name, own in shares.items())
-    return f"The shares of labels inside the 68 % and 95 % intervals of `{DEFAULT_MODEL}` are:\n{'; '.join(parts)}."
+    return f"The shares of labels inside the 68 % and 95 % intervals of `{picker['name']}` are:\n{'; '.join(parts)}."
 
 
 def results(metrics: Metrics) -> str:

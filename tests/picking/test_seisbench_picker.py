@@ -33,7 +33,7 @@ def models(tmp_path, monkeypatch):
 
 def recording(duration_s=50):
     data = np.random.default_rng(0).standard_normal((3, 100 * duration_s)).astype(np.float32)
-    data[:, 0] = 0
+    data += 1000 + 3 * np.cos(np.arange(data.shape[1]) / 100, dtype=np.float32)
     data[:, 2000:2200] *= 20
     data[:, 3300:3400] *= 30
     header = {"station": "A", "sampling_rate": 100, "starttime": obspy.UTCDateTime(2024, 1, 1, 0, 5)}
@@ -63,7 +63,7 @@ def test_curves_and_picks_are_those_of_seisbench(models, name, options):
     ours = picker.annotate(stream).select(channel="P")[0]
     assert theirs.data.std() > 0.01 and picker.spec.thresholds["P"] == threshold
     at_their_times = np.interp(theirs.times("timestamp"), ours.times("timestamp"), ours.data)
-    assert np.abs(at_their_times - theirs.data).max() < 0.01
+    assert np.abs(at_their_times - theirs.data).max() < 0.005
     expected = [found.peak_time.timestamp for found in model.classify(stream).picks if found.phase == "P"]
     picks = picker.pick(stream).query("phase == 'P'")
     assert expected and [time.timestamp() for time in picks["time"]] == pytest.approx(expected, abs=0.011)
@@ -81,6 +81,11 @@ def test_a_name_is_the_latest_version_in_the_cache_and_workers_agree(models, tmp
     short.write("a.mseed")
     picks = pick("a.mseed", picker, workers=2)
     assert len(picks) and picks.equals(picker.pick(short))
+
+
+def test_a_class_that_refuses_its_own_saved_arguments_still_loads(models):
+    models.VariableLengthPhaseNet().save("mine")
+    assert load_picker("seisbench:VariableLengthPhaseNet/mine").spec.phases == ("P", "S")
 
 
 class Payload:
