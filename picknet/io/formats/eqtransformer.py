@@ -46,7 +46,7 @@ def _shared_cells(cells: pd.DataFrame, per_phase: Collection[int], origin: objec
     """The columns of picks that a row's P and S have in common. Any other time in the row is the event's."""
     keys = [header_key(header) for header in cells.columns]
     is_own = "detectionprobability" in keys
-    cells = cells.rename(columns={"instrument_type": "channel"} if is_own else {})
+    cells = cells.rename(columns=lambda name: "channel" if is_own and header_key(name) == "instrumenttype" else name)
     wanted = [column for column in PICKS if column.name not in ("time", "phase")]
     shared = [places[0] for places in find_columns(list(cells.columns), wanted).values()]
     shared += [keys.index("date")] if "date" in keys else []

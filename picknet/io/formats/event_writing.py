@@ -179,6 +179,18 @@ def _add_amplitude(event: etree._Element, reading: Row, pick_id: str | None, pub
     _add_stream(amplitude, reading)
 
 
+def _station_magnitudes(readings: list[Row]) -> dict[int, float]:
+    """By the place of the amplitude that each refers to: a station's largest, or every one that has no station mean."""
+    chosen: dict[object, int] = {}
+    for place, reading in sorted(enumerate(readings, start=1), key=lambda one: one[1]["amplitude_nm"]):
+        chosen[(reading["network"], reading["station"]) if is_known(reading["station_magnitude"]) else place] = place
+    values = {
+        place: readings[place - 1]["magnitude" if key == place else "station_magnitude"]
+        for key, place in chosen.items()
+    }
+    return {place: value for place, value in sorted(values.items()) if is_known(value)}
+
+
 def _add_magnitudes(event: etree._Element, row: Row, picks: list[Row], readings: list[Row], origin_id: str) -> None:
     stem = f"{origin_id or ID_PREFIX + digest(event.get('publicID'))}/magnitude"
     stem += f".{digest([row.get(column) for column, _, _ in MAGNITUDE_VALUES], row.get('magnitude_type'), readings)}"
@@ -186,18 +198,16 @@ def _add_magnitudes(event: etree._Element, row: Row, picks: list[Row], readings:
     # An amplitude hangs on its station's S pick, or else on its P pick.
     ordered = sorted(picks, key=lambda pick: phase_family(pick["phase"]) == "S")
     pick_ids = {(pick["network"], pick["station"]): pick["public_id"] for pick in ordered}
-    station_magnitudes = {}
     for place, reading in enumerate(readings, start=1):
-        _add_amplitude(
-            event, reading, pick_ids.get((reading["network"], reading["station"])), f"{stem}/amplitude/{place}"
-        )
-        if origin_id and is_known(reading["magnitude"]):
-            one = etree.SubElement(event, "stationMagnitude", publicID=f"{stem}/station/{place}")
-            _add_numbers(one, reading, MAGNITUDE_VALUES[:1])
-            for path, text in (("originID", origin_id), ("type", "ML"), ("amplitudeID", f"{stem}/amplitude/{place}")):
-                _add(one, path, text)
-            _add_stream(one, reading)
-            station_magnitudes[one.get("publicID")] = reading["magnitude"]
+        pick_id = pick_ids.get((reading["network"], reading["station"]))
+        _add_amplitude(event, reading, pick_id, f"{stem}/amplitude/{place}")
+    station_magnitudes = _station_magnitudes(readings) if origin_id else {}
+    for place, value in station_magnitudes.items():
+        one = etree.SubElement(event, "stationMagnitude", publicID=f"{stem}/station/{place}")
+        texts = {"mag/value": f"{value:.12g}", "originID": origin_id, "type": "ML"}
+        for path, text in (texts | {"amplitudeID": f"{stem}/amplitude/{place}"}).items():
+            _add(one, path, text)
+        _add_stream(one, readings[place - 1])
     if not is_known(row.get("magnitude")):
         return
     _add(event, "preferredMagnitudeID", stem)
@@ -206,9 +216,9 @@ def _add_magnitudes(event: etree._Element, row: Row, picks: list[Row], readings:
     for path, text in (("type", kind), ("originID", origin_id)):
         if text:
             _add(magnitude, path, text)
-    for public_id, value in station_magnitudes.items():
+    for place, value in station_magnitudes.items():
         contribution = etree.SubElement(magnitude, "stationMagnitudeContribution")
-        _add(contribution, "stationMagnitudeID", public_id)
+        _add(contribution, "stationMagnitudeID", f"{stem}/station/{place}")
         _add(contribution, "residual", f"{value - row['magnitude']:.3f}")
 
 

@@ -10,7 +10,7 @@ from picknet.errors import PicknetError
 from picknet.io.formats.bulletin import Bulletin, note_left_out, report_bad_lines
 from picknet.io.formats.registry import Format, InputFile, Reader
 from picknet.io.text.decoding import quoted
-from picknet.io.text.delimited import MAX_COLUMNS
+from picknet.io.text.delimited import check_shape
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
 
@@ -47,9 +47,10 @@ def read_json(file: InputFile) -> Bulletin:
     objects = _objects(file)
     final = {number: row for number, row in objects.items() if not row.pop("provisional", False)}
     note_left_out(len(objects) - len(final), "provisional pick(s), which final ones repeat or overrule", file.path)
-    if len({name for row in final.values() for name in row}) > MAX_COLUMNS:
-        raise PicknetError(f"{file.path}: has more names than the limit of {MAX_COLUMNS} columns")
-    texts = [{name: "" if value is None else str(value) for name, value in row.items()} for row in final.values()]
+    check_shape(len(final), len({name for row in final.values() for name in row}), file.path)
+    texts = [
+        {name: "" if value is None else str(value).strip() for name, value in row.items()} for row in final.values()
+    ]
     cells = pd.DataFrame(texts, pd.Index(list(final), name="line"), dtype=object).fillna("")
     if cells.empty:
         return Bulletin()

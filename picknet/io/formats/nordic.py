@@ -9,17 +9,22 @@ from urllib.parse import unquote
 from picknet.errors import PicknetError
 from picknet.io.formats.bulletin import Bulletin, Listings
 from picknet.io.formats.event_reading import add_obspy_event
-from picknet.io.formats.nordic_writing import ID_COMMENT, write_nordic
+from picknet.io.formats.nordic_writing import ID_COMMENT, PHASE_HEADER, write_nordic
 from picknet.io.formats.registry import Format, InputFile, Reader, Writer
 from picknet.io.formats.through_obspy import obspy_reading
 
 # The line of type 1 that opens an event: year, month and day, hour and minute, seconds, distance class.
 _EVENT_LINE = re.compile(r" \d{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.[LRD]")
-_PHASE_HEADERS = {" STAT SP IPHAS": "OLD", " STAT COM NTLO": "NEW"}
+_PHASE_HEADERS = {
+    "OLD": " STAT SP IPHASW D HRMM SECON CODA AMPLIT PERI AZIMU VELO AIN AR TRES W  DIS CAZ7",
+    "NEW": PHASE_HEADER,
+}
+_NEW_PHASE_LINE = re.compile(r".{26}[ \d]{4} [ \d]\d\.\d.{44}[ 4]$")
 
 
 def is_nordic(file: InputFile) -> bool:
-    return any(map(_EVENT_LINE.match, file.head[:5])) or any(line[:14] in _PHASE_HEADERS for line in file.head[:200])
+    starts = tuple(header[:14] for header in _PHASE_HEADERS.values())
+    return any(map(_EVENT_LINE.match, file.head[:5])) or any(line.startswith(starts) for line in file.head[:200])
 
 
 def _events(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -42,8 +47,12 @@ def _add_event(lines: list[str], listings: Listings) -> None:
     first = next((place for place, line in enumerate(lines) if _EVENT_LINE.match(line)), 0)
     if lines[first][79] != "1" and not _EVENT_LINE.match(lines[first]):
         raise PicknetError("the Nordic event has no line of type 1, which would give its date")
-    text = "\n".join([lines[first][:79] + "1", *lines[first + 1 :], ""])
-    version = next((_PHASE_HEADERS[line[:14]] for line in lines if line[:14] in _PHASE_HEADERS), "UKN")
+    lines = [lines[first][:79] + "1", *lines[first + 1 :]]
+    version = next((name for line in lines for name, header in _PHASE_HEADERS.items() if line[:14] == header[:14]), "")
+    if not version:  # the phases' header is optional too
+        version = "NEW" if any(map(_NEW_PHASE_LINE.match, lines)) else "OLD"
+        lines.insert(1, _PHASE_HEADERS[version])
+    text = "\n".join([*lines, ""])
     with obspy_reading("Nordic", "the event"):
         event = read_with_obspy(io.StringIO(text), nordic_format=version)[0]
     for pick in add_obspy_event(event, name, listings).picks:

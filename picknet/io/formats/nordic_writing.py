@@ -15,8 +15,8 @@ from picknet.io.tables.schema import AUTOMATIC, REJECTED
 
 ID_COMMENT = " picknet event_id "
 AGENCY = "PKN"
+PHASE_HEADER = " STAT COM NTLO IPHASE   W HHMM SS.SSS   PAR1  PAR2 AGA OPE  AIN  RES W  DIS CAZ7"
 
-_PHASE_HEADER = " STAT COM NTLO IPHASE   W HHMM SS.SSS   PAR1  PAR2 AGA OPE  AIN  RES W  DIS CAZ7"
 _WIDTHS = {"station": 5, "channel": 3, "network": 2, "location": 2, "phase": 8}
 _MAGNITUDE_LETTERS = {"ml": "L", "mlv": "L", "mlh": "L", "mw": "W", "md": "C", "mc": "C", "mb": "b", "ms": "s"}
 _FIRST_MOTIONS = {"positive": "C", "negative": "D"}
@@ -56,7 +56,7 @@ def _header_lines(event: Row, time: pd.Timestamp, station_count: int) -> Iterato
     if len(comment := ID_COMMENT + quote(event["event_id"], safe="/:=?", errors="replace")) < 80:
         yield comment.ljust(79) + "3"
     yield " ACTION:NEW                OP:     STATUS:".ljust(57) + f"ID:{time:%Y%m%d%H%M%S}".ljust(22) + "I"
-    yield _PHASE_HEADER
+    yield PHASE_HEADER
 
 
 def _reading_line(row: Row, hours: int, flags: str, values: str) -> str:

@@ -47,7 +47,7 @@ class InputFile:
     @cached_property
     def head(self) -> list[str]:
         """The first lines that are not blank, from which a format is recognised."""
-        return [line for line in first_lines(self.text, 2000) if line.strip()]
+        return [line for line in first_lines(self.text, 2000) if line.strip()] or [""]
 
 
 def as_input(source: str | Path | InputFile) -> InputFile:

@@ -17,7 +17,7 @@ _CODES = ("network", "station", "location", "channel")
 
 
 def is_marker_file(file: InputFile) -> bool:
-    return file.head[0].startswith("# Snuffler Markers File") or _MARKER.match(file.head[0]) is not None
+    return file.head[0].startswith("# Snuffler Markers File") or any(map(_MARKER.match, file.head[:20]))
 
 
 def _time_ns(day: str, clock: str) -> int:

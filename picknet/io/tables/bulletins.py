@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from picknet.diagnostics import report_skip
+from picknet.diagnostics import report_skip, warn
 from picknet.errors import PicknetError, UsageError
 from picknet.io.fdsn.metadata import fetch_bulletins
 from picknet.io.formats.bulletin import Bulletin
@@ -40,7 +40,10 @@ def tidy_statuses(statuses: pd.Series) -> pd.Series:
 def read_bulletin(file: InputFile, columns: Sequence[Column]) -> Bulletin:
     """The file's picks and events if it has a bulletin format, or else its cells, as a table of `columns`."""
     reader = find_reader(file, "bulletin", lambda text: has_header(text, PICKS) or has_header(text, ORIGINS))
-    return reader.read(file) if reader else Bulletin(table=parse_table(file.text, file.path, columns))
+    bulletin = reader.read(file) if reader else Bulletin(table=parse_table(file.text, file.path, columns))
+    if bulletin.table is not None and bulletin.table.empty:
+        warn(f"{file.path}: has a header and no rows")
+    return bulletin
 
 
 def _files(name: str | Path | InputFile) -> Sequence[Path | InputFile]:

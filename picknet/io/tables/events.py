@@ -54,11 +54,15 @@ def _typed(cells: pd.DataFrame, origin: object) -> pd.DataFrame:
     events = checked_positions(convert_cells(cells, EVENTS, origin, expected=expected), origin)
     if cells.index.name in ("line", None) and "depth_km" in events:
         _check_depths(events["depth_km"], headers[find_columns(headers, EVENTS)["depth_km"][0]], origin)
-    timeless = events.index[events["time"].isna() & events["latitude"].notna()]
-    events = drop_rows(events, pd.Series("has a position but no time", timeless, object), origin)
-    if "event_id" not in events:
-        events["event_id"] = ["" if pd.isna(time) else name_from_time(time) for time in events["time"]]
-    events["event_id"] = tidy_event_ids(events["event_id"].astype(str))
+    checks = {
+        "has a position but no time": events["time"].isna() & events["latitude"].notna(),
+        "has only one of latitude and longitude": events["latitude"].isna() != events["longitude"].isna(),
+    }
+    faults = pd.concat([pd.Series(cause, events.index[failed], object) for cause, failed in checks.items()])
+    events = drop_rows(events, faults, origin)
+    events["event_id"] = tidy_event_ids(events.get("event_id", pd.Series("", events.index, str)))
+    if len(unnamed := events["time"][events["event_id"] == ""].dropna()):
+        events.loc[unnamed.index, "event_id"] = unnamed.map(name_from_time)
     if "status" in events:
         events["status"] = tidy_statuses(events["status"])
     return complete(events, ORIGINS)

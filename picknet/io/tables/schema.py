@@ -80,6 +80,6 @@ AMPLITUDES = (
     CHANNEL,
     Column("time", "time", required=True, may_be_blank=True),
     Column("amplitude_nm", "number", required=True, may_be_blank=True),
-    *(Column(name, "number") for name in ("period_s", "snr", "distance_km", "magnitude")),
+    *(Column(name, "number") for name in ("period_s", "snr", "distance_km", "magnitude", "station_magnitude")),
     Column("reason"),
 )

@@ -1,6 +1,7 @@
 """The one place where the bytes of a user's table or bulletin become text."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -23,6 +24,9 @@ _CONTAINERS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it",
 }
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+# No-break spaces from web pages, and the full-width letters, digits and signs of East Asian keyboards.
+_LOOK_ALIKE = re.compile("[\u00a0\uff0b\uff0d\uff0e\uff10-\uff1a\uff21-\uff3a\uff41-\uff5a]")
 
 
 def check_size(size: int, origin: object, limit: int = MAX_FILE_BYTES, kind: str = "table") -> None:
@@ -81,7 +85,11 @@ def decode(content: bytes, origin: object) -> str:
         raise PicknetError(f"{origin}: is empty")
     if guessed:
         warn(f"{origin}: is not UTF-8, and was read as Latin-1 (Windows-1252)")
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = _LOOK_ALIKE.sub(
+            lambda found: unicodedata.normalize("NFKC", found[0]), unicodedata.normalize("NFC", text)
+        )
+    return _COLOUR_CODE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: str | Path) -> str:

@@ -119,17 +119,21 @@ def _headers_with_units(headers: list[str], row: np.ndarray) -> list[str]:
     return [header if header_key(header).endswith(unit) else f"{header} ({unit})" for header, unit in pairs]
 
 
+def check_shape(rows: int, columns: int, origin: object) -> None:
+    if columns > MAX_COLUMNS:
+        raise PicknetError(f"{origin}: has more columns than the limit of {MAX_COLUMNS}")
+    if rows * columns > MAX_CELLS:
+        raise PicknetError(f"{origin}: has more cells than the limit of {MAX_CELLS:,}; split it")
+
+
 def parse_table(text: str, origin: object, columns: Sequence[Column] = (), *, strict: bool = False) -> pd.DataFrame:
     """The cells of a delimited table as text, indexed by line number. `columns` help to find the header."""
     lines = first_lines(text)
     number, separator = _find_header(lines, columns)
     headers = _split_header(lines[number], separator) or [""]
-    if len(headers) > MAX_COLUMNS:
-        raise PicknetError(f"{origin}: has more columns than the limit of {MAX_COLUMNS}")
+    check_shape(text.count("\n") - number, len(headers), origin)
     check_required(headers, columns, origin)
     body = "".join(text.split("\n", number + 1)[number + 1 :])
-    if body.count("\n") * len(headers) > MAX_CELLS:
-        raise PicknetError(f"{origin}: has more cells than the limit of {MAX_CELLS:,}; split it")
     raw = _split_rows(body, separator, len(headers), origin)
     cells = _trimmed(raw, body)
     line_numbers = pd.Index(np.arange(len(raw)) + number + 2, name="line")

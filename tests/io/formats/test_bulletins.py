@@ -192,3 +192,10 @@ def test_nepals_bulletin_holds_the_reference_picks(corpus):
     assert_same(*(picks[keys].sort_values(keys, ignore_index=True) for picks in (ours, reference)))
     with pytest.raises(PicknetError, match="swapped"):
         read_events(folder / "bulletin.nor", near=pd.read_csv(folder / "stations.csv"))
+
+
+@pytest.mark.parametrize("name", ["sfile_over_day", "03-0345-23L.S202101"])
+def test_nordic_needs_no_header_above_its_phases(name):
+    lines = obspy_file("nordic", name).read_text("latin-1").splitlines(keepends=True)
+    bare = file("".join(line for line in lines if not line.startswith(" STAT ")))
+    assert_same(read_picks(bare), read_picks(file("".join(lines))))

@@ -163,3 +163,11 @@ def test_nordic_names_the_picks_that_it_cannot_hold(tmp_path):
     with pytest.warns(SkippedInputWarning) as skips:
         write_picks(picks, tmp_path / "out.nor")
     assert (len(skips), read_picks(tmp_path / "out.nor")["station"].tolist()) == (2, ["ALFA"])
+
+
+def test_a_stations_mean_magnitude_is_written_once(tmp_path):
+    events, arrivals, amplitudes = catalogue()
+    amplitudes = amplitudes.assign(station="BETA", station_magnitude=1.5)
+    write_events(events, arrivals, tmp_path / "out.xml", amplitudes=amplitudes)
+    (event,) = obspy.read_events(tmp_path / "out.xml", "QUAKEML")
+    assert [(one.mag, one.amplitude_id) for one in event.station_magnitudes] == [(1.5, event.amplitudes[1].resource_id)]

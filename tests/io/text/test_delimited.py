@@ -47,6 +47,8 @@ SPELLINGS = {
     ),
     "code fence": lambda table: f"```csv\n{table}```\n",
     "padding": lambda table: table.replace(",", " ,\N{NO-BREAK SPACE}"),
+    "full-width digits": lambda table: table.replace("5", "\N{FULLWIDTH DIGIT FIVE}"),
+    "terminal colours": lambda table: f"\x1b[1;32m{table}\x1b[0m",
     "trailing separators": lambda table: table.replace("\n", ",,\n"),
     "windows lines": lambda table: table.replace("\n", "\r\n") + "\x1a",
     "old mac lines": lambda table: table.replace("\n", "\r"),
