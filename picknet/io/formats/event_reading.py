@@ -50,7 +50,7 @@ _OWN_PICK_VALUES = (
 def _own_values(element: etree._Element, names: tuple[str, ...]) -> Row:
     texts = (comment.findtext("{*}text") or "" for comment in element.iterchildren("{*}comment"))
     try:
-        values = next(
+        values: Row = next(
             (json.loads(text[len(COMMENT_PREFIX) :]) for text in texts if text.startswith(COMMENT_PREFIX + "{")), {}
         )
     except (ValueError, RecursionError):

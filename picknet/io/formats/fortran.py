@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
@@ -66,6 +66,6 @@ def leading_numbers(line: str) -> list[float]:
     return numbers
 
 
-def layer_cells(columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+def layer_cells(columns: Mapping[str, Any]) -> pd.DataFrame:
     cells = pd.DataFrame(columns)
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1, name="layer"))

@@ -74,7 +74,7 @@ def _layer(line: str) -> Row:
 
 
 def read_model(file: InputFile) -> pd.DataFrame:
-    _, layers, control, *_ = *_sections(file), {}, {}
+    _, layers, control, *_ = *_sections(file), dict[int, str](), dict[int, str]()
     if not layers:
         raise PicknetError(f"{file.path}: is a SEISAN station file with no velocity model below its stations")
     rows = {}

@@ -40,7 +40,7 @@ def is_model(file: InputFile) -> bool:
 
 
 def _nodes(file: InputFile) -> dict[int, Row]:
-    nodes, interface = {}, ""
+    nodes, interface = dict[int, Row](), ""
     for number, line in _lines(file.text.split("\n")).items():
         if _NAME.fullmatch(line):
             interface = "moho" if line.lower() in _MOHO else "conrad" if line.lower() == "conrad" else ""

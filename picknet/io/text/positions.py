@@ -58,7 +58,7 @@ def check_not_swapped(events: pd.DataFrame, near: pd.DataFrame | None, origin: o
     known = None if near is None else near[["latitude", "longitude"]].dropna().to_numpy(float)
     if known is not None and len(known):
         as_read_deg, exchanged_deg = (
-            separation_deg(*known.T, *centre).min() for centre in ((north, east), (east, north))
+            separation_deg(known[:, 0], known[:, 1], *centre).min() for centre in ((north, east), (east, north))
         )
         is_compact = np.median(separation_deg(latitude, longitude, north, east)) < _FAR_DEG
         if is_compact and as_read_deg > max(_FAR_DEG / 2, 5 * exchanged_deg) and exchanged_deg < _FAR_DEG / 2:
