@@ -18,8 +18,10 @@ from picknet.signal.spans import Span
 # These times are divided by the picker's time scale. The first three are lengths of data after an onset.
 _SOONEST_S, _DEADLINE_S, _LATEST_S = 0.75, 2.0, 4.0
 _SMALLEST_STEP_S = 0.25
+# A pick moves a little from one scan to the next, and must not slip between them.
+_DRIFT_S = 0.05
 _SAME_ARRIVAL_S = 1.0
-# With less data than this before an onset, the model hardly knows the noise, and must be sure.
+# With less data than this before an onset, a model that would use more must be sure.
 _BACKGROUND_S = 10.0
 # A channel that is no further behind the others than this is waited for.
 _LONGEST_LAG_S = 1.1
@@ -75,12 +77,14 @@ class Announcer:
                 yield pick._replace(provisional=True)
 
     def _odds_needed(self, pick: Pick, new: Span, first_ns: int) -> float:
-        if not pick.phase.startswith("P") or pick.time_ns - first_ns < self._ns(_BACKGROUND_S):
+        background_ns = min(self._ns(_BACKGROUND_S), round(self.picker.spec.context_before_s * NS_PER_S))
+        if not pick.phase.startswith("P") or pick.time_ns - first_ns < background_ns:
             return _SURE_ODDS
         # The next packet is taken to be as long as this one.
         step_ns, age_ns = new[1] - new[0], new[1] - pick.time_ns
         due_ns = max(self._ns(_DEADLINE_S) - step_ns, self._ns(_SOONEST_S))
-        return _DUE_ODDS if due_ns < age_ns <= due_ns + step_ns else _SURE_ODDS
+        is_due = due_ns - self._ns(_DRIFT_S) < age_ns <= due_ns + step_ns
+        return _DUE_ODDS if is_due else _SURE_ODDS
 
     def _ns(self, seconds: float) -> int:
         return round(seconds * NS_PER_S / self.picker.spec.time_scale)

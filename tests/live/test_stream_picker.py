@@ -155,7 +155,7 @@ def test_channels_that_arrive_in_turn_give_the_provisional_picks_of_channels_tha
     ("phase", "probability", "packet_s", "announced_at_s"),
     [
         ("P", 0.99, 0.5, 1),
-        ("P", 0.5, 0.5, 2),
+        ("P", 0.5, 0.45, 1.8),
         ("P", 0.5, 3, 3),
         ("P", 0.1, 0.5, None),
         ("S", 0.35, 0.5, None),
@@ -169,7 +169,7 @@ def test_a_provisional_pick_is_announced_when_sure_or_due(toy, phase, probabilit
         (search,) = announcer.searches([])
         if search.onsets[0] <= 0 < search.onsets[1]:
             times_s += [start_s + packet_s for _ in announcer.announce([pick], search, (), -(10**11))]
-    assert times_s == ([announced_at_s] if announced_at_s else [])
+    assert times_s == pytest.approx([announced_at_s] if announced_at_s else [])
 
 
 def test_a_recording_turned_over_gives_the_opposite_first_motions():
