@@ -22,7 +22,7 @@ PHASES = ("P", "S")
 TIMING = slice(0, 2)
 """Logit of a narrow bell on each arrival."""
 NEARBY = slice(2, 4)
-"""Logit of there being an arrival within about 0.4 s."""
+"""Logit of there being an arrival within the learning rule's `nearby_s`."""
 LOG_ERROR = slice(4, 6)
 """Log of the mean error in seconds that a pick made here would have."""
 STAGE = slice(6, 8)

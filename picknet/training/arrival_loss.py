@@ -6,7 +6,9 @@ from torch.nn import functional
 
 from picknet.networks.unet import LOG_ERROR, NEARBY, STAGE, TIMING
 
-_NEARBY_S, _NEARBY_EDGE_S = 0.4, 0.05
+NEARBY_S = (0.4, 0.4)
+"""A probability is that of a P, or an S, this near."""
+_NEARBY_EDGE_S = 0.05
 # Labels are no better than this, and the loss would chase zero errors without it.
 _ERROR_FLOOR_S = 0.005
 
@@ -22,12 +24,19 @@ def peak_errors_s(timing_logit: Tensor, offset_s: Tensor, step_s: float) -> tupl
 
 
 def arrival_loss(
-    outputs: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor, width_s: Tensor, step_s: float
+    outputs: Tensor,
+    offset_s: Tensor,
+    weight: Tensor,
+    stage: Tensor,
+    width_s: Tensor,
+    step_s: float,
+    nearby_s: tuple[float, float] = NEARBY_S,
 ) -> Tensor:
     """Loss per minute of record. The tensors are batches of `Example`'s; `width_s` is each phase's bell, (2, 1)."""
     with torch.no_grad():
         bell = torch.exp(-0.5 * (offset_s / width_s).clamp(-10, 10) ** 2)
-        nearby = torch.sigmoid(((_NEARBY_S - offset_s.abs()) / _NEARBY_EDGE_S).clamp(min=-30))
+        inside_s = offset_s.new_tensor(nearby_s)[:, None] - offset_s.abs()
+        nearby = torch.sigmoid((inside_s / _NEARBY_EDGE_S).clamp(min=-30))
         # Where labels may be missing, a confident pick is more likely an unlabelled earthquake than a mistake.
         doubted = weight * (1 - torch.sigmoid(outputs[:, NEARBY]).clamp(max=0.9))
         weight = torch.where(weight < 1, doubted, weight)

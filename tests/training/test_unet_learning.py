@@ -16,9 +16,10 @@ def bell_logit(centre_s):
     return torch.logit(0.8 * torch.exp(-0.5 * ((TIME_S - centre_s) / 0.1) ** 2), eps=1e-9).expand(1, 2, -1)
 
 
-def gradient(outputs, weight):
+def gradient(outputs, weight, **options):
     outputs, offset_s = outputs.clone().requires_grad_(), (4.0 - TIME_S).expand(1, 2, -1)
-    arrival_loss(outputs, offset_s, weight, torch.zeros(1, 2, 100), torch.full((2, 1), 0.1), 0.08).backward()
+    stage, width_s = torch.zeros(1, 2, 100), torch.full((2, 1), 0.1)
+    arrival_loss(outputs, offset_s, weight, stage, width_s, 0.08, **options).backward()
     return outputs.grad[0]
 
 
@@ -35,6 +36,11 @@ def test_the_loss_pulls_up_at_the_label_down_elsewhere_and_not_at_all_where_mask
         p_slope, s_slope = slope[channels]
         assert p_slope[50] < 0 < p_slope[20]
         assert not s_slope.any()
+
+
+def test_each_phase_has_its_own_window_for_the_probability():
+    slope = gradient(torch.zeros(1, 8, 100), torch.ones(1, 2, 100), nearby_s=(0.3, 0.9))
+    assert ((slope[NEARBY] < 0).sum(dim=1) * 0.08).tolist() == pytest.approx([0.6, 1.8], abs=0.08)
 
 
 @pytest.mark.parametrize(("stated_s", "sign"), [(0.05, -1), (0.5, 1)])

@@ -116,7 +116,7 @@ class ExcerptSource:
         """An excerpt around one earthquake, stretched in time by a factor from the range, if one is given."""
         source = self._labelled_source(rng)
         index = source.records[rng.integers(len(source.records))]
-        rate_hz = self._pretended_rate(source.rates_hz[index], stretch and (source.settings.stretch or stretch), rng)
+        rate_hz = self._pretended_rate(source, index, stretch and (source.settings.stretch or stretch), rng)
         record = self._read(source, index, rate_hz)
         events = list(record.events)
         events.insert(0, events.pop(rng.integers(len(events))))
@@ -139,7 +139,7 @@ class ExcerptSource:
             else:
                 source = self._labelled_source(rng)
                 index = source.records[rng.integers(len(source.records))]
-            rate_hz = self._pretended_rate(source.rates_hz[index], stretch, rng)
+            rate_hz = self._pretended_rate(source, index, stretch, rng)
             if source.settings.incomplete or rate_hz < self.layout.rate_hz / 4:
                 continue
             record = self._read(source, index, rate_hz)
@@ -150,11 +150,16 @@ class ExcerptSource:
                 return _complete(noise / np.float32(level), samples, rng)
         return coloured_noise(samples, rng)
 
-    def _pretended_rate(self, rate_hz: float, stretch: tuple[float, float] | None, rng: Generator) -> float:
+    def _pretended_rate(
+        self, source: _Source, index: int, stretch: tuple[float, float] | None, rng: Generator
+    ) -> float:
+        rate_hz = source.rates_hz[index]
         if stretch is None:
             return float(rate_hz)
         ratio = rate_hz / log_uniform(rng, *stretch) / self.layout.rate_hz
-        return float(self.layout.rate_hz * _RATE_RATIOS[np.abs(np.log(_RATE_RATIOS / ratio)).argmin()])
+        # Each record takes only every other rate, which halves what must be resampled and cached.
+        ratios = _RATE_RATIOS[index % 2 :: 2]
+        return float(self.layout.rate_hz * ratios[np.abs(np.log(ratios / ratio)).argmin()])
 
     def _labelled_source(self, rng: Generator) -> _Source:
         draw = rng.random() * self._cumulative_weight[-1]

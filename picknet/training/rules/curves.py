@@ -14,7 +14,7 @@ from picknet.errors import PicknetError
 from picknet.networks.base import Network
 from picknet.networks.unet import UNet
 from picknet.settings import Settings
-from picknet.training.arrival_loss import arrival_loss
+from picknet.training.arrival_loss import NEARBY_S, arrival_loss
 from picknet.training.examples.curves import NO_AUGMENTATION, Augmentation, draw_example
 from picknet.training.examples.excerpts import ExcerptSource, SourceSettings
 from picknet.training.learner import DEV_LOSS, Learner
@@ -36,6 +36,8 @@ class CurveSettings(Settings):
     uses_per_batch: PositiveInt = 1
     """Making a batch costs about as much as learning from it, so a long run gains by using each several times."""
     label_width_s: tuple[PositiveFloat, PositiveFloat] = (0.08, 0.1)
+    nearby_s: tuple[PositiveFloat, PositiveFloat] = NEARBY_S
+    """A pick's probability is that of a P, or an S, this near."""
     optimiser: Literal["muon", "adamw"] = "muon"
     learning_rate: PositiveFloat = 0.003
     weight_decay: float = Field(default=0.05, ge=0)
@@ -134,7 +136,7 @@ class CurveLearner(Learner):
         return self.label_loss(self.network(waveform).float(), offset_s, weight, stage)
 
     def label_loss(self, outputs: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor) -> Tensor:
-        return arrival_loss(outputs, offset_s, weight, stage, self.width_s, self.step_s)
+        return arrival_loss(outputs, offset_s, weight, stage, self.width_s, self.step_s, self.settings.nearby_s)
 
     def configure_optimizers(self) -> dict[str, Any]:
         rate, decay = self.settings.learning_rate, self.settings.weight_decay
