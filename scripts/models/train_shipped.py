@@ -18,7 +18,7 @@ from picknet.training.run_folder import WEIGHTS_FILE, Run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
-RECIPES = {"unet-v1": "unet-v1", "unet": "unet-corpus", "mlp-pruned": "mlp-pruned"}
+RECIPES = {"unet-v1": "unet-v1", "unet": "unet-corpus", "mlp-pruned": "mlp-pruned", "mlp-3c-pruned": "mlp-3c-pruned"}
 STARTS_FROM = {"unet": "unet-v1"}
 NOT_IN_UNET_V1 = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
@@ -37,6 +37,8 @@ PERCEPTRON_SOURCES = (
 
 
 def datasets_for(name: str, built: Path) -> list[Path]:
+    if name == "mlp-3c-pruned":
+        return [built / "train" / source for source in (*PERCEPTRON_SOURCES[:-1], "vietnam", "noise", "noise_2")]
     if name == "mlp-pruned":
         return [built / "train" / source for source in PERCEPTRON_SOURCES]
     left_out = NOT_IN_UNET_V1 if name == "unet-v1" else ()
