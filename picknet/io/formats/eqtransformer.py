@@ -7,10 +7,20 @@ import pandas as pd
 
 from picknet.io.formats.bulletin import Bulletin
 from picknet.io.formats.registry import Format, InputFile, Reader
-from picknet.io.tables.schema import PICKS
 from picknet.io.text.columns import name_unused
 from picknet.io.text.delimited import header_names, parse_table
-from picknet.io.text.headers import STATION, Column, find_columns, header_key
+from picknet.io.text.headers import (
+    CHANNEL,
+    EVENT_ID,
+    LOCATION,
+    NETWORK,
+    PHASE,
+    POLARITY,
+    STATION,
+    Column,
+    find_columns,
+    header_key,
+)
 
 _PER_PHASE = {
     "time": "{0}arrivaltime {0}time {0}picktime {0}arrival {0}pick time{0} t{0}",
@@ -28,7 +38,7 @@ _EQTRANSFORMERS_OWN = (
     *("filename", "stationlat", "stationlon", "stationelv", "eventstarttime", "eventendtime", "detectionprobability"),
     *("detectionuncertainty", "puncertainty", "suncertainty", "psnr", "ssnr"),
 )
-_POLARITY = next(column for column in PICKS if column.name == "polarity")
+_SHARED = (NETWORK, STATION, LOCATION, CHANNEL, EVENT_ID, POLARITY, Column("author"), Column("status"))
 _NO_TIME = ("", "nan", "nat", "none", "null", "na", "-")
 
 
@@ -37,9 +47,7 @@ def is_wide_table(file: InputFile) -> bool:
         return False
     headers = header_names(file.text, _COLUMNS)
     found = find_columns(headers, _COLUMNS)
-    return (
-        "station" in found and bool({"p time", "s time"} & set(found)) and "phase" not in find_columns(headers, PICKS)
-    )
+    return "station" in found and bool({"p time", "s time"} & set(found)) and not find_columns(headers, [PHASE])
 
 
 def _shared_cells(cells: pd.DataFrame, per_phase: Collection[int], origin: object) -> pd.DataFrame:
@@ -47,8 +55,7 @@ def _shared_cells(cells: pd.DataFrame, per_phase: Collection[int], origin: objec
     keys = [header_key(header) for header in cells.columns]
     is_own = "detectionprobability" in keys
     cells = cells.rename(columns=lambda name: "channel" if is_own and header_key(name) == "instrumenttype" else name)
-    wanted = [column for column in PICKS if column.name not in ("time", "phase")]
-    shared = [places[0] for places in find_columns(list(cells.columns), wanted).values()]
+    shared = [places[0] for places in find_columns(list(cells.columns), _SHARED).values()]
     shared += [keys.index("date")] if "date" in keys else []
     others = [place for place in range(len(keys)) if place not in (*shared, *per_phase)]
     name_unused(cells.iloc[:, others], origin, _EQTRANSFORMERS_OWN if is_own else ())
@@ -63,7 +70,7 @@ def read_wide_table(file: InputFile) -> Bulletin:
         own = {name[2:]: cells.iloc[:, place] for name, place in found.items() if name[0] == wave}
         picks = shared.assign(**own, phase=wave.upper())
         if wave == "s":
-            picks = picks.drop(columns=[name for name in shared if header_key(name) in _POLARITY.scales])
+            picks = picks.drop(columns=[name for name in shared if header_key(name) in POLARITY.scales])
         phases.append(picks[~picks["time"].str.lower().isin(_NO_TIME)])
     table = pd.concat(phases).fillna("").sort_index(kind="stable")
     return Bulletin(table=table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pick")))

@@ -26,7 +26,7 @@ from picknet.io.formats.event_description import (
     short_event_id,
 )
 from picknet.io.formats.xml import elements, leaves, number
-from picknet.io.tables.schema import AUTOMATIC, CONFIRMED, MANUAL, REJECTED
+from picknet.io.text.headers import AUTOMATIC, CONFIRMED, MANUAL, REJECTED
 from picknet.io.text.phases import is_amplitude_reading, phase_family, polarity_of
 
 if TYPE_CHECKING:

@@ -27,7 +27,7 @@ from picknet.io.formats.event_description import (
     own_id,
     short_event_id,
 )
-from picknet.io.tables.schema import AUTOMATIC, CONFIRMED, MANUAL, REJECTED
+from picknet.io.text.headers import AUTOMATIC, CONFIRMED, MANUAL, REJECTED
 from picknet.io.text.phases import phase_family
 from picknet.io.text.times import format_times
 

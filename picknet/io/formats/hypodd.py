@@ -21,8 +21,8 @@ from picknet.io.formats.bulletin import (
 )
 from picknet.io.formats.fortran import layer_cells, leading_numbers
 from picknet.io.formats.registry import Format, InputFile, Reader, Writer
-from picknet.io.tables.schema import REJECTED
 from picknet.io.text.decoding import first_lines
+from picknet.io.text.headers import REJECTED
 from picknet.io.text.phases import phase_family
 
 _MAX_LABEL_LENGTH = 7

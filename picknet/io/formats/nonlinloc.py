@@ -26,8 +26,8 @@ from picknet.io.formats.bulletin import (
 from picknet.io.formats.fortran import layer_cells
 from picknet.io.formats.registry import Format, InputFile, Reader, Writer
 from picknet.io.formats.xml import number
-from picknet.io.tables.schema import REJECTED
 from picknet.io.text.decoding import quoted
+from picknet.io.text.headers import REJECTED
 from picknet.io.text.phases import is_amplitude_reading, polarity_of
 
 # NonLinLoc needs an error on every line.

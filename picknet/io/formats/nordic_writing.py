@@ -11,7 +11,7 @@ import pandas as pd
 from picknet.diagnostics import report_skip
 from picknet.io.atomic import write_text
 from picknet.io.formats.bulletin import Row, is_known, rows_by_event
-from picknet.io.tables.schema import AUTOMATIC, REJECTED
+from picknet.io.text.headers import AUTOMATIC, REJECTED
 
 ID_COMMENT = " picknet event_id "
 AGENCY = "PKN"

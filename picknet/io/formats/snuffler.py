@@ -7,8 +7,8 @@ from picknet.diagnostics import warn
 from picknet.io.formats.bulletin import Bulletin, Listing, Listings, Row, time_ns
 from picknet.io.formats.registry import Format, InputFile, Reader
 from picknet.io.formats.xml import number
-from picknet.io.tables.schema import AUTOMATIC, MANUAL
 from picknet.io.text.decoding import quoted
+from picknet.io.text.headers import AUTOMATIC, MANUAL
 from picknet.io.text.phases import is_amplitude_reading, polarity_of
 
 _WORD = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|(\S+)""")

@@ -2,14 +2,26 @@
 
 from dataclasses import replace
 
-from picknet.io.text.headers import CHANNEL, LOCATION, NETWORK, STATION, UTC_UNITS, Column, positions_of
+from picknet.io.text import headers
+from picknet.io.text.headers import (
+    CHANNEL,
+    EVENT_ID,
+    LOCATION,
+    NETWORK,
+    PHASE,
+    POLARITY,
+    STATION,
+    UTC_UNITS,
+    Column,
+    positions_of,
+)
 
-AUTOMATIC, CONFIRMED, MANUAL, REJECTED = "automatic", "confirmed", "manual", "rejected"
+AUTOMATIC, CONFIRMED, MANUAL, REJECTED = headers.AUTOMATIC, headers.CONFIRMED, headers.MANUAL, headers.REJECTED
 
 PICKS = (
     NETWORK,
     replace(STATION, synonyms=f"{STATION.synonyms} id"),
-    Column("phase", synonyms="phasetype phasehint phasename pha ph fase wave type", required=True),
+    PHASE,
     Column(
         "time",
         "time",
@@ -19,7 +31,7 @@ PICKS = (
         owned="picktime timepick phasetime timephase arrivaltime timearrival arrtime onsettime peaktime",
         differs_within_event=True,
     ),
-    Column("event_id", synonyms="event evid evtid eventidx eventindex eventname evento sourceid"),
+    EVENT_ID,
     LOCATION,
     CHANNEL,
     Column("probability", "number", "prob phasescore phaseprob peakvalue score confidence"),
@@ -32,7 +44,7 @@ PICKS = (
     Column("pick_id", is_appended=True),
     Column("author", is_appended=True),
     Column("status", is_appended=True),
-    Column("polarity", synonyms="firstmotion phasepolarity fm pol", is_appended=True),
+    POLARITY,
     Column("polarity_probability", "number", is_appended=True),
 )
 PICK_COLUMNS = tuple(column.name for column in PICKS)

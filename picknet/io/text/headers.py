@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+AUTOMATIC, CONFIRMED, MANUAL, REJECTED = "automatic", "confirmed", "manual", "rejected"
+
 _YEAR = "year yr yyyy nzyear"
 _DATE_PARTS = (
     (_YEAR, "month mo mon", "day dy"),
@@ -63,6 +65,9 @@ STATION = Column(
 )
 LOCATION = Column("location", synonyms="loc locationcode loccode locid")
 CHANNEL = Column("channel", synonyms="cha chan channelcode chn component comp")
+EVENT_ID = Column("event_id", synonyms="event evid evtid eventidx eventindex eventname evento sourceid")
+PHASE = Column("phase", synonyms="phasetype phasehint phasename pha ph fase wave type", required=True)
+POLARITY = Column("polarity", synonyms="firstmotion phasepolarity fm pol", is_appended=True)
 LATITUDE = Column(
     "latitude",
     "number",
