@@ -31,7 +31,7 @@ from picknet.workers import Workers, core_count, dask_cluster, process_pool
 _EPOCH = pd.Timestamp(0, tz="UTC")
 _PICKS_WORTH_A_POOL = 1500
 # Shifted copies are searched until they hold about this many picks. Of a longer run, some slices stand for the rest.
-_SHIFTED_PICKS, _MOST_COPIES, _WIDEST_STRIDE = 9000, 5, 3
+_SHIFTED_PICKS, _MOST_COPIES, _WIDEST_STRIDE = 4500, 4, 3
 
 
 @reporting()

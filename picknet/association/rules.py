@@ -95,10 +95,12 @@ def derive_rules(picks: pd.DataFrame, sites: pd.DataFrame, settings: Association
     return Rules.model_validate(derived | settings.model_dump(exclude_none=True, include=set(Rules.model_fields)))
 
 
-def local_counts(rules: Rules, settings: AssociationSettings, loose_rate_hz: float) -> Counts:
-    """The network's counts are for dense picks. Where few picks are loose, a smaller event stands out from them."""
-    within_tolerance = 2 * rules.tolerance_s * loose_rate_hz
-    picks = settings.min_picks or min(rules.min_picks, max(6, round(5 + 4 * within_tolerance)))
+def local_counts(rules: Rules, settings: AssociationSettings, crowding: float) -> Counts:
+    """The network's counts are for dense picks. Where few picks are loose, a smaller event stands out from them.
+
+    `crowding` is the number of loose picks that lie within the tolerance of any time.
+    """
+    picks = settings.min_picks or min(rules.min_picks, max(6, round(5 + 4 * crowding)))
     p_and_s = min(rules.min_p_and_s, 2) if settings.min_p_and_s is None and picks < 10 else rules.min_p_and_s
     return Counts(picks, rules.min_p_picks, p_and_s)
 

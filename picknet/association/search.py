@@ -13,8 +13,9 @@ from picknet.association.stream import Stream
 from picknet.earth.traveltimes.base import Branch
 
 # Chance hardly ever reaches this score. The picks of such an event are no longer searched, nor shifted.
-SURE_SCORE = 12.0
+SURE_SCORE = 4.0
 _CRUST_KM = 45.0
+_FEWEST_DEEP_PICKS = 12
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,9 @@ class Searcher:
             fits = refiner.settle(refiner.fit(self._shallow[0].propose(stream, large), floor_km, free), large)
             fits = fits[fits.score >= SURE_SCORE]
             free = _free_of_sure(fits, stream)
-            span_s = max(np.ptp(stream.time_s), 4 * self.network.travel_s)
-            counts = local_counts(rules, self.settings, free.sum() / span_s)
+        # How many loose picks lie within the tolerance of any time.
+        crowding = 2 * rules.tolerance_s * free.sum() / max(np.ptp(stream.time_s), 4 * self.network.travel_s)
+        counts = counts or local_counts(rules, self.settings, crowding)
 
         rest, many = stream[free], max(counts.picks, rules.min_picks, stations // 2)
         ways = [counts]
@@ -87,7 +89,8 @@ class Searcher:
         fits += refiner.fit(np.concatenate(points), floor_km, free)
         if self._deep:
             rest = stream[free & _free_of_sure(fits, stream)]
-            deep = Counts(max(many, 10), counts.p_picks, max(counts.p_and_s, many // 3, 4) if counts.p_and_s else 0)
+            picks = max(many, _FEWEST_DEEP_PICKS) + int(2 * crowding)
+            deep = Counts(picks, counts.p_picks, max(counts.p_and_s, picks // 3) if counts.p_and_s else 0)
             fits += refiner.fit(self._deep.propose(rest, deep), self.network.deepest_km, free)
         fits = refiner.settle(fits, *ways)
 
