@@ -13,22 +13,21 @@ from picknet.association.chance import Scored, accept, false_probabilities
 from picknet.association.diagnosis import explain_nothing
 from picknet.association.journal import Journal
 from picknet.association.network import Network
-from picknet.association.results import Association, by_event, no_events
-from picknet.association.rules import AssociationSettings, Counts, as_flag, at_useful_stations, derive_rules
-from picknet.association.search import SURE_SCORE, Event, Searcher
-from picknet.association.shifts import block_edges_s, shifted
+from picknet.association.prepare import usable_picks
+from picknet.association.results import Association
+from picknet.association.rules import AssociationSettings, Counts, as_flag, derive_rules
+from picknet.association.search import Event, Searcher
+from picknet.association.shifts import block_edges_s, shifted, without_sure
 from picknet.association.slices import Runner, Slices, slice_length_s
 from picknet.association.stream import Outages, Stream
+from picknet.association.tables import events_table, nothing_in, tabulate
 from picknet.diagnostics import reporting, warn
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.errors import UsageError
 from picknet.io.tables.picks import read_picks
-from picknet.io.text.times import name_from_time
-from picknet.location.observations import prepare_picks
 from picknet.settings import parse_options
 from picknet.workers import Workers, core_count, dask_cluster, process_pool
 
-_EPOCH = pd.Timestamp(0, tz="UTC")
 _PICKS_WORTH_A_POOL = 1500
 # Shifted copies are searched until they hold about this many picks. Of a longer run, some slices stand for the rest.
 _SHIFTED_PICKS, _MOST_COPIES, _WIDEST_STRIDE = 4500, 4, 3
@@ -83,58 +82,35 @@ def find_association(
         raise UsageError(f"--workers must be at least 1, not {workers}")
     if workers and scheduler:
         raise UsageError("--workers and --scheduler exclude each other: a cluster has its own workers")
-    table, model = read_picks(picks), load_travel_times(velocity).profile()
-    usable, sites = _in_order_of_time(prepare_picks(table, stations, corrections))
-    if usable.empty:
+    table, model, share = read_picks(picks), load_travel_times(velocity).profile(), chosen.max_false_share
+    usable = usable_picks(table, stations, corrections)
+    if usable is None:
         warn("no events: there are no P or S picks")
-        unlabelled = _labelled(table, no_events().assign(search_volume=""), np.full(len(table), -1))
-        return Association(unlabelled, None, no_events(), unlabelled[:0], None, chosen.max_false_share)
-    usable, sites, crowded = at_useful_stations(usable, sites)
-    rules = derive_rules(crowded, sites, chosen)
-    network = Network(sites, model, rules, may_deepen=chosen.max_depth_km is None)
-    stream = Stream.of(usable["time_s"].to_numpy(), (2 * usable["site"] + usable["is_s"]).to_numpy(), network.travel_s)
-    searcher, outages = Searcher(network, chosen), Outages(stream, len(sites), network.travel_s)
+        return nothing_in(table, share)
+    rules = derive_rules(usable.picks[usable.crowded], usable.sites, chosen)
+    network = Network(usable.sites, model, rules, may_deepen=chosen.max_depth_km is None)
+    stream = usable.stream(network.travel_s)
+    searcher, outages = Searcher(network, chosen), Outages(stream, len(usable.sites), network.travel_s)
 
     slices = Slices(stream, network, outages)
     with _pool(workers, scheduler, slices) as pool:
         runner = Runner(searcher, pool, None if progress is None else Journal(Path(progress), searcher))
         found, counts = runner.search(slices, "associating")
         false_probability = _measure_chance(found, counts, stream, outages, runner) if found else np.empty(0)
-    events = _events_table(found, false_probability, network, chosen.max_false_share)
+    accepted = accept(false_probability, share)
+    if counts:
+        least = min(counts.values())
+        rules = rules.model_copy(update={"min_picks": least.picks, "min_p_and_s": least.p_and_s})
     if not found:
-        warn(f"no events: {explain_nothing(stream, network, min(counts.values(), default=None))}")
-    elif not events["accepted"].any():
+        warn(f"no events: {explain_nothing(stream, network, rules)}")
+    elif not accepted.any():
         warn(
-            f"no events: each of {len(events)} candidates may be a coincidence, the likeliest with a probability of "
-            f"{false_probability.min():.2g}, which is over {as_flag('max_false_share', chosen.max_false_share)}"
+            f"no events: each of {len(found)} candidates may be a coincidence, the likeliest with a probability of "
+            f"{false_probability.min():.2g}, which is over {as_flag('max_false_share', share)}"
         )
-
-    owner = np.full(len(table), -1)
-    rows = table.index.get_indexer(usable.index)
-    for number, event in enumerate(found):
-        owner[rows[event.picks]] = number
-    is_aside = np.r_[~events["accepted"].to_numpy(), False][owner]
-    least = min(counts.values(), default=Counts(rules.min_picks, rules.min_p_picks, rules.min_p_and_s))
-    return Association(
-        _labelled(table, events, np.where(is_aside, -1, owner)),
-        rules.model_copy(update={"min_picks": least.picks, "min_p_and_s": least.p_and_s}),
-        events.drop(columns="search_volume"),
-        by_event(_labelled(table[is_aside], events, owner[is_aside])),
-        network.volume,
-        chosen.max_false_share,
-    )
-
-
-def _in_order_of_time(prepared: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The picks' `time_s`, `site` and `is_s`, and each site's position. Repeated rows and their order do not count."""
-    time_s = (prepared["time"] - _EPOCH).dt.total_seconds() - prepared["correction_s"]
-    # A station that has moved is two sites.
-    by_site = prepared.groupby(
-        [prepared["network"], prepared["station"], *(prepared[name].round(2) for name in ("latitude", "longitude"))]
-    )
-    timed = pd.DataFrame({"time_s": time_s, "site": by_site.ngroup(), "is_s": prepared["is_s"]})
-    sites = by_site[["latitude", "longitude", "elevation_m"]].median().reset_index(drop=True)
-    return timed.sort_values(list(timed), kind="stable").drop_duplicates(), sites
+    events, rows = events_table(found, false_probability, accepted, network), usable.picks.index.to_numpy()
+    result = tabulate(table, events, [rows[event.picks] for event in found], share)
+    return replace(result, rules=rules, volume=network.volume)
 
 
 def _pool(workers: int | None, scheduler: str | None, slices: Slices) -> AbstractContextManager[Workers | None]:
@@ -149,57 +125,16 @@ def _measure_chance(
 ) -> np.ndarray:
     """Search shifted copies of the picks as the picks themselves were searched, and compare."""
     network, seed = runner.searcher.network, runner.searcher.settings.seed
-    # The picks of sure events were never free to form others. Shifting them too would overstate chance in a sequence.
-    loose = np.ones(len(stream), bool)
-    for event in found:
-        loose[event.picks] = event.score < SURE_SCORE
-    wanted = _SHIFTED_PICKS / max(loose.sum(), 1)
+    loose, blocks_s = without_sure(stream, found), block_edges_s(stream.time_s, network.travel_s)
+    wanted = _SHIFTED_PICKS / max(len(loose), 1)
     copies, stride = min(max(round(wanted), 1), _MOST_COPIES), min(math.ceil(0.5 / wanted), _WIDEST_STRIDE)
     sampled = {number: counts[number] for number in sorted(counts)[::stride]}
-    blocks_s = block_edges_s(stream.time_s, network.travel_s)
     by_chance = []
     for copy in range(copies):
-        slices = Slices(shifted(stream[loose], blocks_s, network.travel_s, [seed, copy]), network, outages, sampled)
+        slices = Slices(shifted(loose, blocks_s, network.travel_s, [seed, copy]), network, outages, sampled)
         by_chance += runner.search(slices, f"measuring chance ({copy + 1} of {copies})")[0]
 
-    def scored(events: list[Event]) -> Scored:
-        points = np.reshape([event.point for event in events], (-1, 4))
-        is_sampled = np.isin(points[:, 3] // slice_length_s(network), list(sampled))
-        return Scored(points, np.array([event.score for event in events]), copies * is_sampled)
-
-    chance = scored(by_chance)
-    return false_probabilities(scored(found), chance[chance.copies > 0], network, (stream.time_s[0], stream.time_s[-1]))
-
-
-def _events_table(
-    found: list[Event], false_probability: np.ndarray, network: Network, max_false_share: float
-) -> pd.DataFrame:
-    if not found:
-        return no_events().assign(search_volume="")
-    points = np.array([event.point for event in found])
-    times = pd.Series(pd.to_datetime(np.round(points[:, 3] * 1e3).astype(np.int64) * 10**6, utc=True))
-    names = times.map(name_from_time)
-    repeat = names.groupby(names).cumcount()
-    false_probability = false_probability.round(4)
-    volumes = {
-        floor_km: str(replace(network.volume, max_depth_km=floor_km)) for floor_km in {e.floor_km for e in found}
-    }
-    return pd.DataFrame(
-        {
-            "event_id": names.mask(repeat > 0, names + "-" + (repeat + 1).astype(str)),
-            "time": times,
-            **dict(zip(("latitude", "longitude", "depth_km"), network.frame.sources(points[:, :3]).T, strict=True)),
-            "n_picks": [len(event.picks) for event in found],
-            "false_probability": false_probability,
-            "accepted": accept(false_probability, max_false_share),
-            "search_volume": [volumes[event.floor_km] for event in found],
-        }
-    )
-
-
-def _labelled(picks: pd.DataFrame, events: pd.DataFrame, owner: np.ndarray) -> pd.DataFrame:
-    """`picks` with what they carry of their event, which is a row of `events`, or -1 for none."""
-    blanks = {"event_id": "", "false_probability": np.nan, "search_volume": ""}
-    return picks.assign(
-        **{name: pd.Series([*events[name], blank]).take(owner).set_axis(picks.index) for name, blank in blanks.items()}
-    )
+    real, chance = Scored.of(found, copies), Scored.of(by_chance, copies)
+    for scored in (real, chance):
+        scored.copies[~np.isin(scored.points[:, 3] // slice_length_s(network), list(sampled))] = 0
+    return false_probabilities(real, chance[chance.copies > 0], network, (stream.time_s[0], stream.time_s[-1]))

@@ -3,20 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import expit
 
 from picknet.association.network import Network
 from picknet.association.refine import PRIOR_GAP_IN_TRAVEL_TIMES
+from picknet.association.search import Event
 from picknet.association.slices import slice_length_s
 from picknet.association.stream import Columns
 
 # The log odds that an event is real: a constant, and weights on its score and on how many real events lie near it in
 # time and in space. In theory these are 0, 1, 1 and 1. The beliefs below decide only where the events are too few to.
-_PRIOR_WEIGHTS = np.array([0.0, 0.8, 0.8, 0.8])
-_PRIOR_SPREADS = np.array([2.0, 0.25, 0.3, 0.3])
+_PRIOR_WEIGHTS = np.array([0.0, 0.7, 0.7, 0.6])
+_PRIOR_SPREADS = np.array([1.2, 0.2, 0.25, 0.25])
 _SLICE_SPREAD = 0.7  # each slice of time has a constant of its own as well
+# Shifting breaks up bursts and moves the picks of small earthquakes, so it may miss the true chance by this log factor.
+_SHIFT_SPREAD = 0.5
 _NEIGHBOURS = 5
 _NEAREST_KM_PER_TOLERANCE_S = 4.0
 _ROUNDS = 3
@@ -27,6 +31,11 @@ class Scored(Columns):
     points: np.ndarray  # rows of (east_km, north_km, depth_km, origin_s)
     score: np.ndarray
     copies: np.ndarray  # how many shifted copies were searched at this time
+
+    @classmethod
+    def of(cls, events: list[Event], copies: int) -> "Scored":
+        points = np.reshape([event.point for event in events], (-1, 4))
+        return cls(points, np.array([event.score for event in events]), np.full(len(events), copies))
 
 
 def false_probabilities(found: Scored, by_chance: Scored, network: Network, span_s: tuple[float, float]) -> np.ndarray:
@@ -49,14 +58,15 @@ def false_probabilities(found: Scored, by_chance: Scored, network: Network, span
             ]
         )
         log_odds = _fit_log_odds(traits, slices, is_found, events.copies)
-    return expit(-log_odds[is_found])
+    return expit(-log_odds[is_found]).round(4)
 
 
-def accept(false_probability: np.ndarray, max_false_share: float) -> np.ndarray:
-    """As many of the likeliest events as keep the mean of their probabilities within the share."""
+def accept(false_probability: np.ndarray, max_false_share: float, earlier: ArrayLike = ()) -> np.ndarray:
+    """As many of the likeliest events as keep the mean of their probabilities, and the `earlier`, within the share."""
     order = np.argsort(false_probability, kind="stable")
+    room = max(float(np.sum(max_false_share - np.asarray(earlier))), 0)
     accepted = np.zeros(len(order), bool)
-    accepted[order] = np.cumsum(false_probability[order]) <= max_false_share * np.arange(1, len(order) + 1)
+    accepted[order] = np.cumsum(false_probability[order] - max_false_share) <= room
     return accepted
 
 
@@ -65,17 +75,19 @@ def _fit_log_odds(traits: np.ndarray, slices: np.ndarray, is_found: np.ndarray, 
 
     def log_odds(deviations: np.ndarray) -> np.ndarray:
         weights = _PRIOR_WEIGHTS + _PRIOR_SPREADS * deviations[:count]
-        return traits @ weights + _SLICE_SPREAD * deviations[count:][slices]
+        return traits @ weights + _SLICE_SPREAD * deviations[count:-1][slices]
 
     def cost(deviations: np.ndarray) -> tuple[float, np.ndarray]:
         # For each coincidence in the real picks there are `odds` earthquakes, and `copies` events in shifted picks.
-        odds, others = log_odds(deviations), np.log1p(copies)
-        misfit = np.logaddexp(odds, others) - is_found * np.logaddexp(odds, 0)
+        odds, log_bias = log_odds(deviations), _SHIFT_SPREAD * deviations[-1]
+        others = np.log1p(copies * np.exp(log_bias))
+        misfit = np.logaddexp(odds, others) - np.where(is_found, np.logaddexp(odds, 0), log_bias)
         slope = expit(odds - others) - is_found * expit(odds)
-        gradient = np.r_[_PRIOR_SPREADS * (slope @ traits), _SLICE_SPREAD * np.bincount(slices, slope)]
+        by_bias = _SHIFT_SPREAD * (expit(others - odds) * -np.expm1(-others) - ~is_found).sum()
+        gradient = np.r_[_PRIOR_SPREADS * (slope @ traits), _SLICE_SPREAD * np.bincount(slices, slope), by_bias]
         return misfit.sum() + deviations @ deviations / 2, gradient + deviations
 
-    return log_odds(minimize(cost, np.zeros(count + slices.max() + 1), jac=True, method="L-BFGS-B").x)
+    return log_odds(minimize(cost, np.zeros(count + slices.max() + 2), jac=True, method="L-BFGS-B").x)
 
 
 def _log_rate(times_s: np.ndarray, real: np.ndarray, network: Network, span_s: tuple[float, float]) -> np.ndarray:

@@ -12,14 +12,8 @@ from picknet.association.stream import Stream
 _BURSTS_TRIED = 5
 
 
-def explain_nothing(stream: Stream, network: Network, counts: Counts | None) -> str:
-    """Name the rule that stands in the way, by relaxing each in turn on the densest bursts of picks.
-
-    `counts` are the least that any slice asked of an event.
-    """
-    rules = network.rules
-    if counts:
-        rules = rules.model_copy(update={"min_picks": counts.picks, "min_p_and_s": counts.p_and_s})
+def explain_nothing(stream: Stream, network: Network, rules: Rules) -> str:
+    """Name the rule that stands in the way, by relaxing each in turn on the densest bursts of picks."""
     with_p = len(np.unique(stream.site[~stream.is_s]))
     if with_p < rules.min_p_picks:
         return f"P picks come from {with_p} stations, and the rule is {as_flag('min_p_picks', rules.min_p_picks)}"

@@ -13,10 +13,13 @@ NO_PICK = -1
 _ROUNDS_ALONE, _ROUNDS_TOGETHER = 14, 3
 _FIRST_SCALE = 3.0
 _LONGEST_STEP_KM_PER_TOLERANCE_S = 15.0
+_MODELS_SEEN, _PLACES_RETRIED = 8, 2
 _SETTLED = 0.05  # a change in score
 # Scores are log odds, if one event is expected in this many travel times and this share of the events is deep.
 PRIOR_GAP_IN_TRAVEL_TIMES = 10.0
 _DEEP_SHARE = 0.02
+# One event's P and a later one's S can pass for a deep event, so that needs better evidence.
+_LEAST_DEEP_SCORE = 20.0
 # An event is another's echo if this share of its picks lies within the tolerance of that one's arrivals.
 _ECHO_SHARE = 0.7
 
@@ -51,18 +54,37 @@ class Refiner:
         self._order = np.lexsort((stream.time_s, stream.channel))
         self._keys_s = (stream.time_s + self._offsets_s[stream.channel])[self._order]
 
-    def start(self, points: np.ndarray, floor_km: float) -> Fits:
-        count, shape = len(points), (len(points), len(self._network.sites_km), 2)
-        floors_km, scales, scores = (np.full(count, value, float) for value in (floor_km, _FIRST_SCALE, -np.inf))
-        return Fits(points, floors_km, scales, scores, np.full(shape, NO_PICK), np.zeros(shape))
-
-    def fit(self, points: np.ndarray, floor_km: float, free: np.ndarray) -> Fits:
-        """Fit each source on its own to the picks that are `free`. One that rests on the floor is also tried deeper."""
-        fits = self._fit_alone(self.start(points, floor_km), free)
+    def fit(self, points: np.ndarray, free: np.ndarray | None = None) -> Fits:
+        """Fit each source on its own, to the picks that are `free`. One that sinks to the floor is also tried below."""
+        floor_km = self._network.upper_km[2]
+        fits = self._fit_alone(points, floor_km, free)
         if floor_km < self._network.deepest_km:
-            sunk = fits.points[fits.points[:, 2] > 0.9 * floor_km]
-            fits += self._fit_alone(self.start(sunk, self._network.deepest_km), free)
+            fits += self.fit_deep(fits.points[fits.points[:, 2] > 0.9 * floor_km])
         return fits
+
+    def fit_deep(self, points: np.ndarray) -> Fits:
+        """The sources that fit well below the floor. One held at a side is a distant source that depth only mimics."""
+        network = self._network
+        fits = self._fit_alone(points, network.deepest_km)
+        inside = (fits.points[:, :3] > [*network.lower_km[:2], network.upper_km[2]]).all(1)
+        inside &= (fits.points[:, :2] < network.upper_km[:2]).all(1)
+        return fits[inside & (fits.score >= _LEAST_DEEP_SCORE)]
+
+    def retry(self, fits: Fits) -> Fits:
+        """Each event again, from the places of the best few. In a swarm, that parts one event's P from the next's S."""
+        best = fits.points[np.argsort(-fits.score, kind="stable")[:_MODELS_SEEN]]
+        cells = np.floor(best[:, :3] / (_LONGEST_STEP_KM_PER_TOLERANCE_S * self._tolerance_s))
+        places = best[np.sort(np.unique(cells, axis=0, return_index=True)[1])[:_PLACES_RETRIED]]
+        travel_s = self._network.rays(places)[1][0, ..., 0]
+        points = [
+            [*place[:3], np.median(self._stream.time_s[picks[held]] - from_place_s[held, wave])]
+            for event in fits.picks
+            for wave, picks in enumerate(event.T)
+            if (held := picks != NO_PICK).sum() >= 3
+            for place, from_place_s in zip(places, travel_s, strict=True)
+        ]
+        floor_km = self._network.upper_km[2]
+        return self._fit_alone(np.minimum(np.reshape(points, (-1, 4)), [np.inf, np.inf, floor_km, np.inf]), floor_km)
 
     def settle(self, fits: Fits, *ways: Counts) -> Fits:
         """The events that are left when each pick goes to one only. Each meets one of the `ways` to be an event."""
@@ -70,11 +92,11 @@ class Refiner:
         def sound(fits: Fits) -> Fits:
             return fits[np.any([fits.meet(counts) for counts in ways], axis=0)]
 
-        fits, everything = self._distinct(sound(fits), min(ways).picks), np.ones(len(self._stream), bool)
+        fits = self._distinct(sound(fits), min(ways).picks)
         for rounds_left in reversed(range(_ROUNDS_TOGETHER)):
             if not len(fits):
                 break
-            scored, moved = self._round(fits, everything, compete=True)
+            scored, moved = self._round(fits, None, compete=True)
             # Only an event that has won or lost a pick needs to move.
             changed = (scored.picks != fits.picks).any((1, 2)) & (rounds_left > 0)
             scored.points[changed], scored.scale[changed] = moved.points[changed], moved.scale[changed]
@@ -83,8 +105,11 @@ class Refiner:
                 break
         return fits
 
-    def _fit_alone(self, fits: Fits, free: np.ndarray) -> Fits:
-        best, active = fits[np.arange(len(fits))], np.arange(len(fits))
+    def _fit_alone(self, points: np.ndarray, floor_km: float, free: np.ndarray | None = None) -> Fits:
+        active, shape = np.arange(len(points)), (len(points), len(self._network.sites_km), 2)
+        floors_km, scales, scores = (np.full(len(points), value, float) for value in (floor_km, _FIRST_SCALE, -np.inf))
+        fits = Fits(points, floors_km, scales, scores, np.full(shape, NO_PICK), np.zeros(shape))
+        best = fits[active]
         for _ in range(_ROUNDS_ALONE):
             if not len(active):
                 break
@@ -111,7 +136,7 @@ class Refiner:
                 kept.append(event)
         return fits[np.array(kept, int)]
 
-    def _round(self, fits: Fits, free: np.ndarray, *, compete: bool) -> tuple[Fits, Fits]:
+    def _round(self, fits: Fits, free: np.ndarray | None, *, compete: bool) -> tuple[Fits, Fits]:
         """The sources as they stand, with their picks and scores; and the same after a step towards those picks."""
         network, stream = self._network, self._stream
         offsets_km, rays = network.rays(fits.points)
@@ -143,7 +168,7 @@ class Refiner:
         return scored, replace(fits, points=points, scale=scale)
 
     def _choose(
-        self, arrivals_s: np.ndarray, sigma_s: np.ndarray, free: np.ndarray, rivals: Fits | None
+        self, arrivals_s: np.ndarray, sigma_s: np.ndarray, free: np.ndarray | None, rivals: Fits | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each event, station and wave: the best pick, its branch, and its density, which is 0 if there is none."""
         wanted_s = arrivals_s + self._offsets_s.reshape(-1, 2, 1)
@@ -152,7 +177,7 @@ class Refiner:
         places = np.concatenate([after - 1, after], -1).clip(0, len(self._keys_s) - 1)
         options, residual_s = self._order[places], self._keys_s[places] - np.tile(wanted_s, 2)
         density = likelihood.density_hz(residual_s, sigma_s[..., None])
-        density *= (np.abs(residual_s) <= self._tolerance_s) & free[options]
+        density *= (np.abs(residual_s) <= self._tolerance_s) & (free is None or free[options])
         # Branches that lie apart share the probability.
         density[np.ptp(arrivals_s, axis=-1) > 2 * sigma_s] /= arrivals_s.shape[-1]
         while True:

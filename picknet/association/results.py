@@ -50,6 +50,10 @@ class Association:
         lines = [f"{event_ids.nunique()} events hold {len(event_ids)} of {len(self.picks)} picks{rules}"]
         if len(event_ids):
             lines.append(f"about {self.expected_false:.1f} of them are expected to be coincidences of unrelated picks")
+        if self.rules and (deep := (self.events["depth_km"][self.events["accepted"]] > self.rules.max_depth_km).sum()):
+            lines.append(
+                f"{deep} of them fit only below {self.rules.max_depth_km:g} km; give --max-depth to forbid that"
+            )
         if len(aside := self.events["false_probability"][~self.events["accepted"]]):
             lines.append(
                 f"{len(aside)} more are set aside as candidates: about {aside.sum():.0f} of those are coincidences, "

@@ -14,7 +14,6 @@ from picknet.settings import Settings
 TOLERANCE_S_PER_ROOT_KM = 0.14
 FEWEST_PICKS = 4
 _KM_PER_S_MINUS_P_SECOND = 8.0
-_SLOWEST_KM_S = 2.0
 _S_MINUS_P_TRIED_S = np.geomspace(0.02, 90, 60)
 # With fewer S picks than this share of the P picks, most events have none.
 _SCARCE_S = 0.25
@@ -54,25 +53,7 @@ def as_flag(name: str, value: float) -> str:
     return f"--{name.removesuffix('_km').replace('tolerance_s', 'tolerance').replace('_', '-')} {value:g}"
 
 
-def at_useful_stations(picks: pd.DataFrame, sites: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The picks and the sites, numbered anew, without the stations whose every pick is too lonely to join an event;
-    and the picks that are not lonely. Strays then have no say in the rules.
-
-    `picks` has sorted `time_s`, `is_s`, and `site`, which is a row of `sites`.
-    """
-    times_s = picks["time_s"].to_numpy()
-    reach_s = usual_s_minus_p_s(picks) * 3 + max(_aperture_km(sites) / _SLOWEST_KM_S, 15)
-    # A pick is crowded if it is one of any run of enough picks within that reach.
-    starts = times_s[FEWEST_PICKS - 1 :] - times_s[: max(len(times_s) - FEWEST_PICKS + 1, 0)] <= reach_s
-    if not starts.any():
-        return picks, sites, picks
-    crowded = np.convolve(starts, np.ones(FEWEST_PICKS, bool))
-    useful = np.isin(sites.index, picks["site"][crowded].unique())
-    renumbered = picks.assign(site=(np.cumsum(useful) - 1)[picks["site"]])
-    return renumbered[useful[picks["site"]]], sites[useful].reset_index(drop=True), renumbered[crowded]
-
-
-def _aperture_km(sites: pd.DataFrame) -> float:
+def aperture_km(sites: pd.DataFrame) -> float:
     latitude, longitude = sites["latitude"], sites["longitude"]
     radii_km = np.hypot(*LocalFrame.around(latitude, longitude).to_local(latitude, longitude))
     # A few distant stations should not loosen the rules for all the others.
@@ -80,13 +61,13 @@ def _aperture_km(sites: pd.DataFrame) -> float:
 
 
 def derive_rules(picks: pd.DataFrame, sites: pd.DataFrame, settings: AssociationSettings) -> Rules:
-    """From what `at_useful_stations` returns."""
-    aperture_km = _aperture_km(sites)
+    """`picks` and `sites` are as in `Usable`."""
+    across_km = aperture_km(sites)
     source_distance_km = _KM_PER_S_MINUS_P_SECOND * usual_s_minus_p_s(picks)
     lengths = {
-        "tolerance_s": TOLERANCE_S_PER_ROOT_KM * math.sqrt(max(aperture_km, source_distance_km)),
-        "margin_km": min(max(aperture_km / 2, source_distance_km), 1000),
-        "max_depth_km": min(max(aperture_km / 2, source_distance_km, min(2 * aperture_km, 30)), 700),
+        "tolerance_s": TOLERANCE_S_PER_ROOT_KM * math.sqrt(max(across_km, source_distance_km)),
+        "margin_km": min(max(across_km / 2, source_distance_km), 1000),
+        "max_depth_km": min(max(across_km / 2, source_distance_km, min(2 * across_km, 30)), 700),
     }
     derived = _counts(picks) | {name: float(f"{value:.2g}") for name, value in lengths.items()}
     if settings.min_picks is not None:

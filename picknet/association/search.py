@@ -9,12 +9,13 @@ from picknet.association.network import Network
 from picknet.association.octo import NODE_KM_PER_TOLERANCE_S, Octo
 from picknet.association.refine import NO_PICK, Fits, Refiner
 from picknet.association.rules import AssociationSettings, Counts, local_counts
-from picknet.association.stream import Stream
+from picknet.association.stream import Outages, Stream
 from picknet.earth.traveltimes.base import Branch
 
 # Chance hardly ever reaches this score. The picks of such an event are no longer searched, nor shifted.
 SURE_SCORE = 4.0
 _CRUST_KM = 45.0
+_MOST_LIVE_STEPS = 1000
 _FEWEST_DEEP_PICKS = 12
 
 
@@ -28,6 +29,14 @@ class Window:
     live_s: np.ndarray
     live: np.ndarray  # [live_s, stations]
     counts: Counts | None = None  # what an event needs; None leaves that to the picks
+
+    @classmethod
+    def of(
+        cls, stream: Stream, outages: Outages, span_s: tuple[float, float], network: Network, counts: Counts | None
+    ) -> "Window":
+        step_s = max(network.travel_s / 2, (span_s[1] - span_s[0]) / _MOST_LIVE_STEPS)
+        live_s = np.arange(span_s[0], max(span_s) + step_s, step_s)
+        return cls(*span_s, stream, live_s, outages.live(live_s), counts)
 
 
 @dataclass(frozen=True)
@@ -57,41 +66,33 @@ class Searcher:
             for pair, is_s in (((first, crustal), True), ((crustal, crustal), False))
             if network.crustal_delay_s(across_km, is_s=is_s) > 2 * network.rules.tolerance_s
         ]
-        self._shallow = [Octo(network, pair, (top_km, crust_km)) for pair in branches]
-        if floor_km > crust_km:
-            self._shallow.append(Octo(network, (first, first), (crust_km, floor_km), hasty=True))
+        self._crust = [Octo(network, pair, (top_km, crust_km)) for pair in branches]
+        self._mantle = [Octo(network, (first, first), (crust_km, floor_km), hasty=True)] if floor_km > crust_km else []
         has_deep = network.deepest_km > floor_km
         self._deep = Octo(network, (first, first), (floor_km, network.deepest_km), hasty=True) if has_deep else None
 
     def search(self, window: Window) -> tuple[list[Event], Counts]:
         """The window's events, and what each needed. Sure events are taken out first, which uncovers the rest."""
-        stream, rules, floor_km = window.stream, self.network.rules, self.network.upper_km[2]
-        refiner = Refiner(self.network, stream, window.live_s, window.live)
-        fits, free = refiner.start(np.empty((0, 4)), floor_km), np.ones(len(stream), bool)
-        stations = len(np.unique(stream.site))
-        counts = window.counts
-        if counts is None:
-            large = Counts(rules.min_picks, rules.min_p_picks, rules.min_p_and_s)
-            fits = refiner.settle(refiner.fit(self._shallow[0].propose(stream, large), floor_km, free), large)
-            fits = fits[fits.score >= SURE_SCORE]
-            free = _free_of_sure(fits, stream)
+        stream, network, rules = window.stream, self.network, self.network.rules
+        refiner = Refiner(network, stream, window.live_s, window.live)
+        fits = self._sure(stream, refiner) if window.counts is None else refiner.fit(np.empty((0, 4)))
+        free = _free_of_sure(fits, stream)
         # How many loose picks lie within the tolerance of any time.
-        crowding = 2 * rules.tolerance_s * free.sum() / max(np.ptp(stream.time_s), 4 * self.network.travel_s)
-        counts = counts or local_counts(rules, self.settings, crowding)
+        crowding = 2 * rules.tolerance_s * free.sum() / max(np.ptp(stream.time_s), 4 * network.travel_s)
+        counts = window.counts or local_counts(rules, self.settings, crowding)
 
-        rest, many = stream[free], max(counts.picks, rules.min_picks, stations // 2)
-        ways = [counts]
-        points = [octo.propose(rest, counts) for octo in self._shallow]
+        ways, many = [counts], max(counts.picks, rules.min_picks, len(np.unique(stream.site)) // 2)
+        points = [octo.propose(stream[free], counts) for octo in self._crust + self._mantle]
         if self.settings.min_p_and_s is None and counts.p_and_s:
             # A large event may saturate the sensors and leave no S, but then most stations have its P.
             ways.append(Counts(many, many, 0))
-            points.append(self._shallow[0].propose(rest, ways[-1]))
-        fits += refiner.fit(np.concatenate(points), floor_km, free)
+            points.append(self._crust[0].propose(stream[free], ways[-1]))
+        fits += refiner.fit(np.concatenate(points), free)
         if self._deep:
-            rest = stream[free & _free_of_sure(fits, stream)]
             picks = max(many, _FEWEST_DEEP_PICKS) + int(2 * crowding)
-            deep = Counts(picks, counts.p_picks, max(counts.p_and_s, picks // 3) if counts.p_and_s else 0)
-            fits += refiner.fit(self._deep.propose(rest, deep), self.network.deepest_km, free)
+            needed = Counts(picks, counts.p_picks, max(counts.p_and_s, picks // 3) if counts.p_and_s else 0)
+            unexplained = _free_of_sure(fits[~self._may_be_deep(fits)], stream)
+            fits += refiner.fit_deep(self._deep.propose(stream[unexplained], needed))
         fits = refiner.settle(fits, *ways)
 
         # Two windows may time one event a little differently. Both keep it, and the merge drops one.
@@ -101,6 +102,24 @@ class Searcher:
             for point, floor, score, picks in zip(fits.points, fits.floor_km, fits.score, fits.picks, strict=True)
             if window.start_s - slack_s <= point[3] < window.end_s + slack_s
         ], counts
+
+    def _may_be_deep(self, fits: Fits) -> np.ndarray:
+        """A deep event's waves reach all stations at about one time. So do those of a source that is not near any."""
+        nearest_km = np.linalg.norm(fits.points[:, None, :3] - self.network.sites_km, axis=-1).min(1)
+        is_far = (nearest_km > self.network.upper_km[2] / 2) & (fits.floor_km < self.network.deepest_km)
+        return is_far | ~fits.meet(Counts(0, 0, self.network.rules.min_p_and_s))
+
+    def _sure(self, stream: Stream, refiner: Refiner) -> Fits:
+        rules = self.network.rules
+        counts = Counts(rules.min_picks, rules.min_p_picks, rules.min_p_and_s)
+        # A part of a large event may fit the first arrivals in a wrong place, so the other branches go with them.
+        points = [self._crust[0].propose(stream, counts)]
+        points += [octo.propose(stream, counts._replace(picks=counts.picks + 4)) for octo in self._crust[1:]]
+        fits = refiner.settle(refiner.fit(np.concatenate(points)), counts)
+        fits = fits[fits.score >= SURE_SCORE]
+        if len(fits) > 1:
+            fits = refiner.settle(fits + refiner.retry(fits), counts)
+        return fits[fits.score >= SURE_SCORE]
 
 
 def _free_of_sure(fits: Fits, stream: Stream) -> np.ndarray:

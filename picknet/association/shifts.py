@@ -4,10 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from picknet.association.search import SURE_SCORE, Event
 from picknet.association.stream import Stream, members_of
 
 _BLOCK_IN_TRAVEL_TIMES = 10
 _SILENCE_IN_TRAVEL_TIMES = 5
+
+
+def without_sure(stream: Stream, found: list[Event]) -> Stream:
+    """The picks of sure events were never free to form others. To shift them would overstate chance in a sequence."""
+    loose = np.ones(len(stream), bool)
+    for event in found:
+        if event.score >= SURE_SCORE:
+            loose[event.picks] = False
+    return stream[loose]
 
 
 def block_edges_s(time_s: np.ndarray, travel_s: float) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from picknet.association.journal import Journal
 from picknet.association.network import Network
-from picknet.association.rules import Counts
+from picknet.association.rules import FEWEST_PICKS, Counts
 from picknet.association.search import Event, Searcher, Window
 from picknet.association.stream import Outages, Stream
 from picknet.console import stderr
@@ -30,11 +30,11 @@ class Slices(Sequence[tuple[int, Window]]):
     ) -> None:
         """With `counts`, only the slices that it names are taken, and their events need those counts."""
         self.stream, self._outages, self._counts = stream, outages, counts
-        self._length_s, self._step_s, time_s = slice_length_s(network), network.travel_s / 2, stream.time_s
+        self._network, self._length_s, time_s = network, slice_length_s(network), stream.time_s
         numbers = np.union1d(time_s // self._length_s, (time_s - network.deep_travel_s) // self._length_s).astype(int)
         firsts = np.searchsorted(time_s, numbers * self._length_s - network.travel_s)
         lasts = np.searchsorted(time_s, (numbers + 1) * self._length_s + network.deep_travel_s)
-        kept = (lasts - firsts >= 4) & (counts is None or np.isin(numbers, list(counts)))
+        kept = (lasts - firsts >= FEWEST_PICKS) & (counts is None or np.isin(numbers, list(counts)))
         self.numbers, self.firsts, self._lasts = numbers[kept], firsts[kept], lasts[kept]
 
     def __len__(self) -> int:
@@ -42,11 +42,10 @@ class Slices(Sequence[tuple[int, Window]]):
 
     def __getitem__(self, index: int) -> tuple[int, Window]:  # type: ignore[override]
         number = int(self.numbers[index])
-        start_s, end_s = number * self._length_s, (number + 1) * self._length_s
-        live_s = np.arange(start_s, end_s + self._step_s, self._step_s)
+        span_s = number * self._length_s, (number + 1) * self._length_s
         stream = self.stream[self.firsts[index] : self._lasts[index]]
         counts = self._counts[number] if self._counts else None
-        return index, Window(start_s, end_s, stream, live_s, self._outages.live(live_s), counts)
+        return index, Window.of(stream, self._outages, span_s, self._network, counts)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 # Rates are averaged over a short reach, which follows bursts, and a long one, in travel times to either side.
 _RATE_REACHES = (2.0, 15.0)
 # A channel's rate starts from this fraction of a pick, at one pick in this many travel times.
-_PRIOR_PICKS, _PRIOR_GAP = 0.2, 10.0
+_PRIOR_PICKS, _PRIOR_GAP = 0.1, 20.0
 # A station is dead in a silence of this many travel times, or of this many of its own usual gaps.
 _DEAD_TRAVEL_TIMES, _DEAD_GAPS = 10.0, 12.0
 

@@ -1,0 +1,163 @@
+"""Association of picks as they arrive, with chance measured on the recent past."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from picknet.association.chance import Scored, accept, false_probabilities
+from picknet.association.network import Network
+from picknet.association.prepare import EPOCH, Usable, usable_picks
+from picknet.association.results import Association
+from picknet.association.rules import FEWEST_PICKS, AssociationSettings, Counts, derive_rules
+from picknet.association.search import Event, Searcher, Window
+from picknet.association.shifts import block_edges_s, shifted, without_sure
+from picknet.association.stream import Outages, Stream
+from picknet.association.tables import events_table, nothing_in, tabulate
+from picknet.earth.corrections import read_corrections
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.io.tables.stations import latest_sites, read_stations
+from picknet.settings import parse_options
+
+_REVIEW_EVERY_S = 600.0
+_REVIEWS_KEPT = 24
+_CONTEXT_IN_TRAVEL_TIMES = 10
+# The share allowed cannot be saved for better events to come, so it is never spent on a probable coincidence.
+_MOST_DOUBT = 0.5
+
+
+@dataclass(frozen=True)
+class _Review:
+    """The events of a span of the past, and those of a shifted copy, at latitudes and longitudes."""
+
+    found: Scored
+    by_chance: Scored
+    end_s: float
+
+
+class RollingAssociator:
+    """Finds events among the newest picks, again and again. The arguments are those of `find_association`."""
+
+    def __init__(
+        self,
+        stations: Any,
+        velocity: Velocity,
+        *,
+        corrections: str | Path | pd.DataFrame | None = None,
+        **settings: Any,
+    ) -> None:
+        self._settings = parse_options(AssociationSettings, settings)
+        self._stations, self._model = read_stations(stations), load_travel_times(velocity).profile()
+        self._corrections = None if corrections is None else read_corrections(corrections)
+        self._reviews: deque[_Review] = deque(maxlen=_REVIEWS_KEPT)
+        self._searcher: Searcher | None = None
+        self._counts: Counts | None = None
+        self._first_s = np.inf
+        no_picks = pd.DataFrame({"time_s": 0.0, "site": 0, "is_s": False}, index=[])
+        self._network = self._network_of(no_picks, latest_sites(self._stations))
+
+    @property
+    def longest_travel_s(self) -> float:
+        """How long after its origin an event's last pick may come. It follows the stations that have picks."""
+        return self._network.travel_s
+
+    def find(self, picks: pd.DataFrame, since: pd.Timestamp) -> Association:
+        """The events among the picks from `since` on that have no event_id. The result holds those picks only.
+
+        `picks` is a picks table of the last hour or two, which shows each station's rate and its outages. The picks
+        of events that were accepted earlier carry their event_id and false_probability, and the mean of those
+        probabilities is kept within `max_false_share`. Nothing is said if there is no event.
+        """
+        is_open = ((picks["event_id"] == "") & (picks["time"] >= since)).to_numpy()
+        share = self._settings.max_false_share
+        usable = usable_picks(picks, self._stations, self._corrections) if is_open.sum() >= FEWEST_PICKS else None
+        if usable is None:
+            return nothing_in(picks[is_open], share)
+        first_s, last_s = usable.picks["time_s"].iloc[[0, -1]]
+        self._first_s = min(self._first_s, first_s)
+        reviewed_s = self._reviews[-1].end_s + self.longest_travel_s if self._reviews else self._first_s
+        # At the start the past is reviewed whenever it has doubled.
+        is_due = last_s - reviewed_s >= min(_REVIEW_EVERY_S, max(reviewed_s - self._first_s, 2 * self.longest_travel_s))
+        searcher = self._set_up(usable, anew=is_due or not self._reviews)
+        network, rows = searcher.network, usable.picks.index.to_numpy()
+        stream = usable.stream(network.travel_s)
+        outages = Outages(stream, len(usable.sites), network.travel_s)
+        if is_due:
+            self._review(searcher, stream, outages)
+
+        searched = np.flatnonzero(is_open[rows])
+        since_s = (since - EPOCH).total_seconds() - network.deep_travel_s
+        found = self._search(searcher, stream[searched], outages, (since_s, last_s), self._counts)[0]
+        false_probability = self._judge(found, (self._first_s, last_s))
+        earlier = picks[picks["event_id"] != ""].drop_duplicates("event_id").get("false_probability", [])
+        accepted = accept(
+            false_probability, share, np.array(pd.to_numeric(pd.Series(earlier), "coerce").dropna(), float)
+        )
+        events = events_table(
+            found, false_probability, accepted & (false_probability <= max(share, _MOST_DOUBT)), network
+        )
+        places = np.cumsum(is_open) - 1
+        result = tabulate(picks[is_open], events, [places[rows[searched[event.picks]]] for event in found], share)
+        return replace(result, rules=network.rules, volume=network.volume)
+
+    def _network_of(self, picks: pd.DataFrame, sites: pd.DataFrame) -> Network:
+        rules = derive_rules(picks, sites, self._settings)
+        return Network(sites, self._model, rules, may_deepen=self._settings.max_depth_km is None)
+
+    def _set_up(self, usable: Usable, *, anew: bool) -> Searcher:
+        if self._searcher is None or anew or not usable.sites.equals(self._network.stations):
+            network = self._network_of(usable.picks[usable.crowded], usable.sites)
+            if (
+                self._searcher is None
+                or network.rules != self._network.rules
+                or not usable.sites.equals(self._network.stations)
+            ):
+                self._network, self._searcher, self._counts = network, Searcher(network, self._settings), None
+        return self._searcher
+
+    def _search(
+        self, searcher: Searcher, stream: Stream, outages: Outages, span_s: tuple[float, float], counts: Counts | None
+    ) -> tuple[list[Event], Counts | None]:
+        if len(stream) < FEWEST_PICKS:
+            return [], counts
+        found, counts = searcher.search(Window.of(stream, outages, span_s, searcher.network, counts))
+        return sorted(found, key=lambda event: event.point[::-1]), counts
+
+    def _review(self, searcher: Searcher, stream: Stream, outages: Outages) -> None:
+        """Search what has come since the last review, as a whole and then shifted."""
+        travel_s = searcher.network.travel_s
+        start_s = max(self._reviews[-1].end_s if self._reviews else -np.inf, stream.time_s[0] - travel_s)
+        span_s = start_s, stream.time_s[-1] - travel_s
+        # Shifting needs more than a short span, and the sure events of all of it.
+        recent = stream[stream.time_s >= min(start_s - travel_s, span_s[1] - _CONTEXT_IN_TRAVEL_TIMES * travel_s)]
+        found, self._counts = self._search(
+            searcher, recent, outages, (recent.time_s[0] - travel_s, span_s[1] + travel_s), None
+        )
+        copy = shifted(
+            without_sure(recent, found), block_edges_s(recent.time_s, travel_s), travel_s, [self._settings.seed]
+        )
+        by_chance = self._search(searcher, copy[copy.time_s >= start_s - travel_s], outages, span_s, self._counts)[0]
+        kept = []
+        for events in (found, by_chance):
+            scored = Scored.of([event for event in events if span_s[0] <= event.point[3] < span_s[1]], copies=1)
+            scored.points[:, :3] = searcher.network.frame.sources(scored.points[:, :3])
+            kept.append(scored)
+        self._reviews.append(_Review(kept[0], kept[1], span_s[1]))
+
+    def _judge(self, found: list[Event], span_s: tuple[float, float]) -> np.ndarray:
+        if not found:
+            return np.empty(0)
+        new, nothing = Scored.of(found, copies=0), Scored.of([], copies=0)
+        past = sum((review.found for review in self._reviews), nothing)
+        by_chance = sum((review.by_chance for review in self._reviews), nothing)
+        for scored in (past, by_chance):
+            scored.points[:, :3] = self._network.frame.points(scored.points[:, :3])
+        # A new event may already be among the reviewed ones, and must not count as its own neighbour.
+        apart_s = np.abs(past.points[:, 3, None] - new.points[:, 3]).min(1)
+        past = past[apart_s > 2 * self._network.rules.tolerance_s]
+        if len(self._reviews) == _REVIEWS_KEPT:
+            span_s = min(past.points[:, 3].min(initial=np.inf), self._reviews[0].end_s), span_s[1]
+        return false_probabilities(new + past, by_chance, self._network, span_s)[: len(new)]
