@@ -1,11 +1,12 @@
 """What a dataset holds, counted from its tables alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from picknet.dataset.false_picks import FALSE_PICKS_FILE, read_false_picks
 from picknet.dataset.layout import LABELS_FILE, REJECTED_FILE
 from picknet.dataset.record import SPLITS
 from picknet.dataset.store import Dataset, open_dataset
@@ -23,6 +24,8 @@ class DatasetSummary:
     """The 10th, 50th and 90th percentile over labels; empty where the dataset does not say."""
     flagged: dict[str, int]
     rejected: dict[str, int]
+    false_picks: dict[str, int] = field(default_factory=dict)
+    """By phase, the picks that a reviewer rejected."""
 
     def __str__(self) -> str:
         snr = "median {1:.0f} dB; 80 % lie between {0:.0f} and {2:.0f}".format(*self.snr_db) if self.snr_db else ""
@@ -32,6 +35,7 @@ class DatasetSummary:
             "Signal to noise": snr,
             f"Labels to review (in {LABELS_FILE})": _listed(self.flagged),
             f"Labels rejected (in {REJECTED_FILE})": _listed(self.rejected),
+            f"False picks to unlearn (in {FALSE_PICKS_FILE})": _listed(self.false_picks),
         }
         table = self.splits.to_string(float_format="{:.2f}".format, na_rep="?")
         return "\n".join([str(self.path), table, *(f"{name}: {text}" for name, text in facts.items() if text)])
@@ -70,6 +74,7 @@ def describe_dataset(dataset: str | Path | Dataset) -> DatasetSummary:
         snr_db=tuple(np.percentile(snr_db, [10, 50, 90]).tolist()) if len(snr_db) else (),
         flagged=_counts(labels["flags"]) if "flags" in labels else {},
         rejected=_counts(dataset.rejected["reason"]),
+        false_picks=_counts(read_false_picks(dataset)["phase"]),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from picknet.dataset.false_picks import read_false_picks
 from picknet.evaluation.bootstrap import Bootstrap, Estimate, Replicates
 from picknet.evaluation.matching import f1, is_within, ratio
 from picknet.evaluation.nearest import nearest_onsets
@@ -47,7 +48,7 @@ class UnlabelledPicks:
     def of(cls, scans: Sequence[PairedPicks], within_s: float) -> Self:
         olds, news, hours, first_record = [], [], 0.0, 0
         for scan in scans:
-            old, new = (_away_from_labels(picks, scan.reference) for picks in (scan.old, scan.new))
+            old, new = (_away_from_labels(picks, scan.reference, within_s) for picks in (scan.old, scan.new))
             old = old.assign(new_probability=nearest_onsets(old, scan.new, within_s)["probability"].fillna(0.0))
             olds.append(old.assign(record=old["record"] + first_record))
             news.append(new.assign(record=new["record"] + first_record))
@@ -74,12 +75,24 @@ def record_bootstrap(picks: pd.DataFrame) -> Bootstrap:
     return Bootstrap(pd.DataFrame({"source": "", "network": "", "station": "", "event_id": picks["record"]}))
 
 
-def _away_from_labels(picks: pd.DataFrame, reference: Reference) -> pd.DataFrame:
-    """The picks that are neither in a noise record nor in the span of a label of their phase."""
+def _away_from_labels(picks: pd.DataFrame, reference: Reference, within_s: float) -> pd.DataFrame:
+    """Leave out the picks in noise records, in the span of a label of their phase, or beside a rejected pick."""
     pairs = picks.reset_index().merge(reference.labels, on=["record", "phase"], suffixes=("", "_of_label"))
     counted = pairs.loc[pairs["offset_s"].between(pairs["span_start_s"], pairs["span_end_s"]), "index"]
     in_noise_record = reference.records["is_noise"].to_numpy()[picks["record"].to_numpy()]
-    return picks[~picks.index.isin(counted) & ~in_noise_record]
+    is_rejected = nearest_onsets(picks, _false_picks(reference), within_s)["lag_s"].notna()
+    return picks[~picks.index.isin(counted) & ~in_noise_record & ~is_rejected]
+
+
+def _false_picks(reference: Reference) -> pd.DataFrame:
+    """The picks that a reviewer rejected, with `record` counted as the reference does."""
+    parts = []
+    for which, dataset in enumerate(reference.datasets):
+        picks = read_false_picks(dataset).rename(columns={"record": "position"})
+        rates_hz = dataset.metadata["trace_sampling_rate_hz"].to_numpy()[picks["position"].to_numpy()]
+        parts.append(picks.assign(dataset=which, offset_s=picks["sample"] / rates_hz))
+    records = reference.records[["dataset", "position"]].reset_index(names="record")
+    return pd.concat(parts).merge(records)[["record", "phase", "offset_s"]]
 
 
 def score_replicates(score: Score, bootstrap: Bootstrap) -> Replicates:

@@ -17,7 +17,8 @@ from picknet.evaluation.thresholds import CANDIDATES, Sweep, best_thresholds, sw
 _HALFWAY_LABELS = 200
 _FARTHEST_LOG_ODDS = 2.0
 _NEARLY_BEST = 0.99
-_KEPT_SHARE, _MOST_PICKS = 0.97, 1.25
+# As shares of the starting model's unlabelled picks. Training reshuffles the faint ones, so keeping them takes more.
+_KEPT_SHARE, _ENOUGH_PICKS, _MOST_PICKS = 0.97, 1.15, 1.3
 _FEWEST_PICKS = 30
 
 
@@ -51,14 +52,15 @@ def _limits(phase: str, dev: PairedPicks, unlabelled: UnlabelledPicks) -> tuple[
     """The lowest threshold that does not flood the records with picks, and the highest that keeps the old ones."""
     old, new = (picks[picks["phase"] == phase] for picks in (unlabelled.old, unlabelled.new))
     allowed = _MOST_PICKS * _recall_gain(phase, dev) * max(len(old), _FEWEST_PICKS)
-    too_low = CANDIDATES[count_reaching(new["probability"], CANDIDATES) > allowed]
-    lowest = float(too_low.max(initial=0.0))
+    made, kept = (count_reaching(values, CANDIDATES) for values in (new["probability"], old["new_probability"]))
+    lowest = float(CANDIDATES[made > allowed].max(initial=0.0))
     # Picks that the old picker makes just as often in noise records are no loss.
     real = len(old) - _false_picks_per_hour(phase, dev) * unlabelled.hours
     if real < _FEWEST_PICKS:
         return lowest, 1.0
-    keeping = CANDIDATES[count_reaching(old["new_probability"], CANDIDATES) >= _KEPT_SHARE * real]
-    return lowest, float(keeping.max(initial=CANDIDATES[0]))
+    suffices = (kept >= _KEPT_SHARE * real) | (made >= _ENOUGH_PICKS * real)
+    # A picker that has lost its picks outright would gain only false ones from the lowest threshold.
+    return lowest, float(CANDIDATES[suffices].max()) if suffices.any() else 1.0
 
 
 def _recall_gain(phase: str, dev: PairedPicks) -> float:

@@ -89,15 +89,20 @@ def _after_fine_tuning(picker: Picker, recipe: Recipe, dev: Reference, start: Ru
     on_dev, on_train = (PairedPicks.scan(old, picker, reference) for reference in (dev, train))
     unlabelled = UnlabelledPicks.of([on_dev, on_train], picker.spec.separation_s)
     fixed = {str(phase_family(name)): value for name, value in recipe.picking.thresholds.items()}
-    cap = recipe.picking.max_false_picks_per_hour
+    old_score, cap = score_picks(on_dev.old, dev), recipe.picking.max_false_picks_per_hour
+    if cap is not None and cap == start.recipe.picking.max_false_picks_per_hour and dev.noise_pick_kind != "false":
+        # A cap that came with the starting model must not silence the earthquakes that a bulletin leaves out.
+        cap = max(cap, old_score.false_picks_per_hour)
     thresholds = adapted_thresholds(family_thresholds(old), on_dev, unlabelled, cap) | fixed
     score = score_picks(reaching(on_dev.new, thresholds), dev)
-    results = dev_results(dev, score, score_picks(on_dev.old, dev)) | unlabelled_results(unlabelled, thresholds)
+    results = dev_results(dev, score, old_score) | unlabelled_results(unlabelled, thresholds)
     if picker.spec.components == "ZNE":
         results["three_component_records"] = sum(map(count_three_component_records, dev.datasets))
     if cap is not None and not score.false_picks_per_hour <= cap and len(fixed) < len(thresholds):
         cause = "dev has no noise" if dev.noise.empty else f"dev has {score.false_picks_per_hour:.1f}"
-        warn(f"{picker.spec.name}: false picks could not be kept to {cap:g} per station-hour; {cause}")
+        warn(
+            f"{picker.spec.name}: {dev.noise_pick_kind} picks could not be kept to {cap:.3g} per station-hour; {cause}"
+        )
     return at_thresholds(picker, thresholds), score, results
 
 

@@ -14,12 +14,15 @@ Results = dict[str, float]
 # A change in the unlabelled picks beyond these, over its whole interval, shows in a catalogue.
 _FEWEST_PICKS, _MOST_PICKS, _FEWEST_SURE = 0.85, 1.5, 0.9
 _ENOUGH_TO_JUDGE = 10
+# Resampling fewer events, or stations, gives intervals that are far too narrow.
+_FEWEST_GROUPS = 5
 
 
 def dev_results(dev: Reference, score: Score, start: Score | None) -> Results:
     """The figures on dev, with 95 % intervals under the names NAME_low and NAME_high."""
     bootstrap = Bootstrap(dev.labels)
     results: Results = {"dev_labels": len(dev.labels), "dev_noise_records": int(dev.noise["is_noise"].sum())}
+    results["dev_groups"] = max(dev.labels.groupby(["source", by]).ngroups for by in ("event_id", "station"))
     replicates = {}
     for name, one in {"dev": score, "start_dev": start}.items():
         if one is not None:
@@ -138,7 +141,11 @@ def conclusion(results: Results) -> str:
     gain, low, high = (results.get(f"dev_gain{end}", 0.0) for end in ("", "_low", "_high"))
     text = f"the result {'beats' if gain > 0 else 'does not beat'} the starting model on dev"
     text += f", with a change of {_text(results, 'dev_gain', '+.3f')}"
-    text += ", which is within chance." if low <= 0 <= high else "."
+    if results["dev_groups"] < _FEWEST_GROUPS:
+        low, high = -1.0, 1.0
+        text += ", but dev has too few events for that interval to be trusted."
+    else:
+        text += ", which is within chance." if low <= 0 <= high else "."
     if found := harms(results):
         advice = "Keep the starting model." if high < 0 else "Compare both with `picknet evaluate --continuous` first."
         return f"{text} It {', and '.join(found)}. {advice}"

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 import torch
 
+from picknet.dataset.build.writer import write_dataset
+from picknet.dataset.record import Label
+from picknet.dataset.summary import describe_dataset
 from picknet.errors import PicknetError, PicknetWarning
 from picknet.networks.unet import NEARBY
 from picknet.picking.models import load_picker
@@ -14,7 +17,7 @@ from picknet.training.registry import build_learner
 from picknet.training.rules.finetune import believed
 from picknet.training.run_folder import open_run
 from picknet.training.train import train
-from tests.dataset.generated import small_dataset, write_records
+from tests.dataset.generated import make_record, quake_data, small_dataset, wavelet, write_records
 
 QUICK = ["trainer.max_epochs=1", "learning.dev_batches=1", "learning.batch_s=150", "learning.excerpt_s=[25]"]
 
@@ -61,6 +64,27 @@ def test_lone_verticals_are_rehearsed_as_three_component_earthquakes(p_on_vertic
 def test_a_rule_that_can_forget_says_so(p_on_verticals, tmp_path):
     with pytest.warns(PicknetWarning, match="no S labels or three-component records"):
         fine_tune(p_on_verticals, tmp_path / "run", "learning.batches_per_epoch=1", "learning.rule=curves")
+
+
+def test_a_rejected_pick_is_unlearnt_and_the_rest_of_its_record_is_kept(whole, tmp_path):
+    rng = np.random.default_rng(0)
+    data = quake_data(rng, p_s=8, s_s=11)
+    data += np.outer([20, 6, 6], wavelet(np.arange(3000) / 100, 20, 14, 1.0) * rng.normal(1, 1, 3000))
+    reviewed = replace(make_record(data, station="PUMP"), starts_quiet=False)
+    with write_dataset(tmp_path / "set") as writer:
+        writer.add(reviewed, false_picks=[Label("", "P", 2000)])
+        for record in whole.records():
+            writer.add(record)
+    assert describe_dataset(tmp_path / "set").false_picks == {"P": 1}
+    run = fine_tune(tmp_path / "set", tmp_path / "run", "learning.batches_per_epoch=20", "learning.rejected=0.4")
+
+    def peaks(model):
+        curve = load_picker(model).annotate(reviewed.to_stream()).select(channel="P")[0]
+        return [curve.data[np.abs(curve.times(reftime=reviewed.start) - at_s) < 1].max() for at_s in (8, 20)]
+
+    (_, false_before), (unlisted, false) = peaks("unet-v1"), peaks(run.folder)
+    assert false < 0.3 < 0.5 < false_before
+    assert unlisted > 0.8
 
 
 def test_noise_is_believed_except_around_a_sure_onset():

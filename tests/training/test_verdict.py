@@ -76,6 +76,7 @@ def test_a_better_score_does_not_hide_lost_picks(dev):
 
 def test_the_verdict_tells_a_gain_from_a_loss_and_from_a_flood(dev):
     assert conclusion(results(dev, picks(error_s=0.3), picks())).endswith("No loss was found, so use it.")
+    assert "use it" not in conclusion(results(dev, picks(error_s=0.3), picks()) | {"dev_groups": 2})
     worse = results(dev, picks(), picks(error_s=0.8))
     assert worse["dev_labels_lost"] == RECORDS
     assert conclusion(worse).endswith("Keep the starting model.")

@@ -4,16 +4,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy import signal
 
+from picknet.dataset.false_picks import read_false_picks
+from picknet.dataset.record import Record
 from picknet.dataset.store import Dataset
 from picknet.picking.spec import ScanLayout
 from picknet.signal.conditioning import condition
 from picknet.training.examples import augment
 from picknet.training.examples.augment import log_uniform, present_components, rms
-from picknet.training.examples.curves import FAR_S, Example
+from picknet.training.examples.curves import FAR_S, Example, targets
+from picknet.training.examples.excerpts import Arrivals, Excerpt, arrivals_of
 
+ONSET_REACH_S = 1.0
+"""How far the curves of one onset spread to each side."""
 # A label also says that the other phase does not arrive at that moment.
 _SAME_ONSET_S = 0.25
 _COMPLETED_SHARE = 0.8
@@ -27,7 +33,7 @@ class PartialExample(NamedTuple):
     offset_s: np.ndarray
     stage: np.ndarray
     labelled: np.ndarray
-    """True beside a label, which is believed whatever the starting model says."""
+    """True beside a label or a rejected pick, which is believed whatever the starting model says."""
     quiet: np.ndarray
     """True where no onset should be: in a noise record, and in the rest of a labelled earthquake."""
 
@@ -77,15 +83,53 @@ class NoiseRecords:
 
     def example(self, samples: int, rng: Generator) -> PartialExample:
         dataset, indices = self._sources[rng.integers(len(self._sources))]
-        record, layout = dataset.record(int(rng.choice(indices))), self.layout
-        length = int(samples * record.rate_hz / layout.rate_hz)
-        start = rng.integers(max(record.data.shape[1] - length, 0) + 1)
-        part = condition(record.data[:, start : start + length], record.rate_hz, layout.rate_hz, layout.highpass_hz)
-        part = np.nan_to_num(part[:, :samples])
-        part = augment.reorient(part / np.float32(rms(part) or 1.0), rng)
-        waveform = np.pad(part, ((0, 0), (0, samples - part.shape[1])))
-        waveform[:, ~waveform.any(axis=0)] = np.nan
-        return _without_labels(waveform, layout, quiet=True)
+        record = dataset.record(int(rng.choice(indices)))
+        spare = record.data.shape[1] - int(samples * record.rate_hz / self.layout.rate_hz)
+        waveform = _cut(record, int(rng.integers(max(spare, 0) + 1)), samples, self.layout, rng)
+        return _without_labels(waveform, self.layout, quiet=True)
+
+
+class FalsePicks:
+    """The picks that a reviewer rejected. Each says that its phase does not arrive there, and nothing else."""
+
+    def __init__(self, datasets: Sequence[Dataset], split: str, layout: ScanLayout) -> None:
+        self.layout = layout
+        self._picks: list[tuple[Dataset, int, float, pd.DataFrame]] = []
+        for dataset in datasets:
+            picks = read_false_picks(dataset)
+            for index, own in picks[picks["record"].isin(dataset.indices(split))].groupby("record"):
+                self._picks += [(dataset, int(index), sample, own) for sample in own["sample"]]
+
+    def __len__(self) -> int:
+        return len(self._picks)
+
+    def example(self, samples: int, reach_s: float, rng: Generator) -> PartialExample:
+        dataset, index, sample, in_record = self._picks[rng.integers(len(self))]
+        record, layout = dataset.record(index), self.layout
+        scale = layout.rate_hz / record.rate_hz
+        start = max(int(sample - rng.uniform(0.3, 0.8) * samples / scale), 0)
+        waveform = _cut(record, start, samples, layout, rng)
+        events = [Arrivals((p - start) * scale, (s - start) * scale) for p, s in arrivals_of(record)]
+        excerpt = Excerpt(waveform, ~np.isnan(waveform[0]), events)
+        example = labelled_example(Example(waveform, *targets(excerpt, layout)), reach_s)
+        positions = np.arange(0, samples, layout.output_step_samples)
+        # A label nearby is still learnt, since the targets come from the labels.
+        for phase, position in zip(in_record["phase"], (in_record["sample"] - start) * scale, strict=True):
+            example.labelled[layout.phases.index(phase)] |= (
+                np.abs(positions - position) < ONSET_REACH_S * layout.rate_hz
+            )
+        return example._replace(quiet=np.zeros_like(example.quiet))
+
+
+def _cut(record: Record, start: int, samples: int, layout: ScanLayout, rng: Generator) -> np.ndarray:
+    """`samples` of the model's input from the record's sample `start` on, turned at random."""
+    stop = start + int(samples * record.rate_hz / layout.rate_hz)
+    part = condition(record.data[:, start:stop], record.rate_hz, layout.rate_hz, layout.highpass_hz)
+    part = np.nan_to_num(part[:, :samples])
+    part = augment.reorient(part / np.float32(rms(part) or 1.0), rng)
+    waveform = np.pad(part, ((0, 0), (0, samples - part.shape[1])))
+    waveform[:, ~waveform.any(axis=0)] = np.nan
+    return waveform
 
 
 def _without_labels(waveform: np.ndarray, layout: ScanLayout, *, quiet: bool) -> PartialExample:

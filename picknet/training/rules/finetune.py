@@ -15,11 +15,16 @@ from picknet.errors import UsageError
 from picknet.networks.base import Network
 from picknet.networks.unet import LOG_ERROR, NEARBY, TIMING
 from picknet.training.examples.curves import Augmentation, Share, draw_example
-from picknet.training.examples.rehearsal import NoiseRecords, PartialExample, labelled_example, rehearsal_example
+from picknet.training.examples.rehearsal import (
+    ONSET_REACH_S,
+    FalsePicks,
+    NoiseRecords,
+    PartialExample,
+    labelled_example,
+    rehearsal_example,
+)
 from picknet.training.rules.curves import Batches, CurveLearner, CurveSettings
 
-# How far the curves of one onset spread to each side.
-_ONSET_REACH_S = 1.0
 _GENERAL_SHARES = Augmentation()
 
 
@@ -30,6 +35,8 @@ class FineTuneSettings(CurveSettings):
     """An onset that the starting model puts above this is kept, even in a noise record. At 1, noise is believed."""
     rehearsed: Share = 0.25
     """The share of examples that get a general picker's augmentation, and any components that they lack."""
+    rejected: Share = 0.15
+    """The share of the other examples that are drawn around rejected picks, if the datasets have any."""
     keep_weight: float = Field(default=1.0, ge=0)
     """How much the starting model's curves count, against 1 for the labels."""
 
@@ -37,16 +44,19 @@ class FineTuneSettings(CurveSettings):
 class _PartialBatches(Batches):
     settings: FineTuneSettings
 
-    def __init__(self, plain: Batches, noise: NoiseRecords) -> None:
+    def __init__(self, plain: Batches, noise: NoiseRecords, false_picks: FalsePicks) -> None:
         shares = plain.shares.model_copy(update={"noise_only": 0.0})
         super().__init__(plain.source, plain.settings, shares, plain.key, plain.count)
         self.noise, self.noise_share = noise, plain.shares.noise_only if noise else 0.0
+        self.false_picks = false_picks
 
     def example(self, samples: int, rng: Generator) -> PartialExample:
         reach_s = self.settings.label_reach_s
         if rng.random() < self.settings.rehearsed:
             example = draw_example(self.source, samples, _GENERAL_SHARES, rng)
             return rehearsal_example(example, reach_s, self.source.layout, rng)
+        if self.false_picks and rng.random() < self.settings.rejected:
+            return self.false_picks.example(samples, reach_s, rng)
         if rng.random() < self.noise_share:
             return self.noise.example(samples, rng)
         return labelled_example(draw_example(self.source, samples, self.shares, rng), reach_s)
@@ -54,7 +64,7 @@ class _PartialBatches(Batches):
 
 def believed(labelled: Tensor, quiet: Tensor, start_probability: Tensor, sure: float, step_s: float) -> Tensor:
     """Where the labels are learnt from: beside one, and where they imply quiet and the starting model is not sure."""
-    reach = round(_ONSET_REACH_S / step_s)
+    reach = round(ONSET_REACH_S / step_s)
     is_sure = functional.max_pool1d(start_probability, 2 * reach + 1, stride=1, padding=reach) > sure
     return labelled | (quiet & ~is_sure)
 
@@ -94,12 +104,13 @@ class FineTuneLearner(CurveLearner):
         super().__init__(network, settings, datasets, seed)
         self.start = deepcopy(self.network).requires_grad_(False)
         self.noise = {split: NoiseRecords(datasets, split, network.layout) for split in self.excerpts}
+        self.false_picks = {split: FalsePicks(datasets, split, network.layout) for split in self.excerpts}
 
     def initialise(self) -> None:
         raise UsageError("the learning rule 'finetune' needs a starting model: add --from default")
 
     def batches(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> Batches:
-        return _PartialBatches(super().batches(split, shares, key, count), self.noise[split])
+        return _PartialBatches(super().batches(split, shares, key, count), self.noise[split], self.false_picks[split])
 
     def _loss(self, *batch: Tensor) -> Tensor:
         waveform, offset_s, stage, labelled, quiet = batch
