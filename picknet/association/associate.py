@@ -15,7 +15,7 @@ from picknet.association.journal import Journal
 from picknet.association.network import Network
 from picknet.association.prepare import usable_picks
 from picknet.association.results import Association
-from picknet.association.rules import AssociationSettings, Counts, as_flag, derive_rules
+from picknet.association.rules import AssociationSettings, Counts, as_flag, derive_rules, least_counts
 from picknet.association.search import Event, Searcher
 from picknet.association.shifts import block_edges_s, shifted, without_sure
 from picknet.association.slices import Runner, Slices, slice_length_s
@@ -99,7 +99,7 @@ def find_association(
         false_probability = _measure_chance(found, counts, stream, outages, runner) if found else np.empty(0)
     accepted = accept(false_probability, share)
     if counts:
-        least = min(counts.values())
+        least = least_counts(min(counts.values()), chosen) if found else min(counts.values())
         rules = rules.model_copy(update={"min_picks": least.picks, "min_p_and_s": least.p_and_s})
     if not found:
         warn(f"no events: {explain_nothing(stream, network, rules)}")

@@ -56,8 +56,11 @@ class Octo:
         names = np.arange(len(east_km)).astype(str).astype(object)
         self._stations = pd.DataFrame({"id": names, "x": east_km, "y": north_km, "z": 0.0, **delays_s})
 
-    def propose(self, stream: Stream, counts: Counts) -> np.ndarray:
-        """Rows of (east_km, north_km, depth_km, origin_s). One thread searches all at once, so the result repeats."""
+    def propose(self, stream: Stream, counts: Counts, *, coarse: bool = False) -> np.ndarray:
+        """Rows of (east_km, north_km, depth_km, origin_s). One thread searches all at once, so the result repeats.
+
+        A `coarse` search is quicker, and may miss a small event.
+        """
         if not self._may_hold_event(stream, counts):
             return np.empty((0, 4))
         start_s, sites = stream.time_s[0], stream.site
@@ -71,7 +74,7 @@ class Octo:
         with TemporaryDirectory(prefix="picknet-") as folder:
             table = Path(folder, "times")
             table.write_bytes(self._table)
-            associator = self._associator(table, counts, stream.time_s[-1] - start_s)
+            associator = self._associator(table, counts, stream.time_s[-1] - start_s, coarse=coarse or self._hasty)
             events, _ = associator.associate(picks, self._stations.iloc[np.unique(sites)])
         if events.empty:
             return np.empty((0, 4))
@@ -81,17 +84,19 @@ class Octo:
         needs = (stream.time_s, counts.picks), (stream.time_s[~stream.is_s], max(counts.p_picks, 1))
         return all((np.searchsorted(t, t + self._travel_s, "right") - np.arange(len(t)) >= n).any() for t, n in needs)
 
-    def _associator(self, table: Path, counts: Counts, duration_s: float) -> pyocto.OctoAssociator:
+    def _associator(self, table: Path, counts: Counts, duration_s: float, *, coarse: bool) -> pyocto.OctoAssociator:
         p_picks = max(counts.p_picks, counts.p_and_s)
         # A node's own width already allows for most of a residual.
-        model = pyocto.VelocityModel1D(table, self._tolerance_s / 5, surface_p_velocity=1, surface_s_velocity=1)
+        model = pyocto.VelocityModel1D(
+            table, self._tolerance_s / (20 if coarse else 5), surface_p_velocity=1, surface_s_velocity=1
+        )
         return pyocto.OctoAssociator(
             *self._limits,
             velocity_model=model,
             time_before=self._travel_s,
             time_slicing=duration_s + 2 * self._travel_s,
-            min_node_size=NODE_KM_PER_TOLERANCE_S * self._tolerance_s * (1.5 if self._hasty else 1),
-            pick_match_tolerance=self._tolerance_s * (2 if self._hasty else 1.4),
+            min_node_size=NODE_KM_PER_TOLERANCE_S * self._tolerance_s * (1.5 if coarse else 1),
+            pick_match_tolerance=self._tolerance_s * (2 if coarse else 1.4),
             queue_memory_protection_dfs_size=1 if self._hasty else 500_000,
             n_picks=max(counts.picks, p_picks + counts.p_and_s),
             n_p_picks=p_picks,
@@ -100,8 +105,8 @@ class Octo:
             n_threads=1,
             # Its own locating and sorting out would take three quarters of the time, and `refine` does both.
             min_node_size_location=_LOCATION_KM_PER_TOLERANCE_S * self._tolerance_s,
-            location_split_depth=3,
-            location_split_return=2,
+            location_split_depth=2,
+            location_split_return=1,
             refinement_iterations=1,
             min_pick_fraction=0,
             min_interevent_time=0,

@@ -13,6 +13,7 @@ from picknet.settings import Settings
 # Errors of a velocity model grow with the path, though more slowly than in proportion.
 TOLERANCE_S_PER_ROOT_KM = 0.14
 FEWEST_PICKS = 4
+_FEW_PICKS = 6
 _KM_PER_S_MINUS_P_SECOND = 8.0
 _S_MINUS_P_TRIED_S = np.geomspace(0.02, 90, 60)
 # With fewer S picks than this share of the P picks, most events have none.
@@ -81,9 +82,17 @@ def local_counts(rules: Rules, settings: AssociationSettings, crowding: float) -
 
     `crowding` is the number of loose picks that lie within the tolerance of any time.
     """
-    picks = settings.min_picks or min(rules.min_picks, max(6, round(5 + 4 * crowding)))
+    picks = settings.min_picks or min(rules.min_picks, max(_FEW_PICKS, round(5 + 4 * crowding)))
     p_and_s = min(rules.min_p_and_s, 2) if settings.min_p_and_s is None and picks < 10 else rules.min_p_and_s
     return Counts(picks, rules.min_p_picks, p_and_s)
+
+
+def least_counts(proposed: Counts, settings: AssociationSettings) -> Counts:
+    """Fitting sheds the stray picks of a proposed event. What is left may fall short of any count that was derived."""
+    picks = settings.min_picks or min(proposed.picks, max(_FEW_PICKS, proposed.picks - 3))
+    return Counts(
+        picks, proposed.p_picks, min(proposed.p_and_s, 2) if settings.min_p_and_s is None else proposed.p_and_s
+    )
 
 
 def _counts(picks: pd.DataFrame) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from picknet.association.network import Network
 from picknet.association.octo import NODE_KM_PER_TOLERANCE_S, Octo
 from picknet.association.refine import NO_PICK, Fits, Refiner
-from picknet.association.rules import AssociationSettings, Counts, local_counts
+from picknet.association.rules import AssociationSettings, Counts, least_counts, local_counts
 from picknet.association.stream import Outages, Stream
 from picknet.earth.traveltimes.base import Branch
 
@@ -81,7 +81,10 @@ class Searcher:
         crowding = 2 * rules.tolerance_s * free.sum() / max(np.ptp(stream.time_s), 4 * network.travel_s)
         counts = window.counts or local_counts(rules, self.settings, crowding)
 
-        ways, many = [counts], max(counts.picks, rules.min_picks, len(np.unique(stream.site)) // 2)
+        ways, many = (
+            [least_counts(counts, self.settings)],
+            max(counts.picks, rules.min_picks, len(np.unique(stream.site)) // 2),
+        )
         points = [octo.propose(stream[free], counts) for octo in self._crust + self._mantle]
         if self.settings.min_p_and_s is None and counts.p_and_s:
             # A large event may saturate the sensors and leave no S, but then most stations have its P.
@@ -113,8 +116,9 @@ class Searcher:
         rules = self.network.rules
         counts = Counts(rules.min_picks, rules.min_p_picks, rules.min_p_and_s)
         # A part of a large event may fit the first arrivals in a wrong place, so the other branches go with them.
-        points = [self._crust[0].propose(stream, counts)]
+        points = [self._crust[0].propose(stream, counts, coarse=True)]
         points += [octo.propose(stream, counts._replace(picks=counts.picks + 4)) for octo in self._crust[1:]]
+        counts = least_counts(counts, self.settings)
         fits = refiner.settle(refiner.fit(np.concatenate(points)), counts)
         fits = fits[fits.score >= SURE_SCORE]
         if len(fits) > 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from picknet.association.journal import Journal
 from picknet.association.network import Network
-from picknet.association.rules import FEWEST_PICKS, Counts
+from picknet.association.rules import FEWEST_PICKS, Counts, least_counts
 from picknet.association.search import Event, Searcher, Window
 from picknet.association.stream import Outages, Stream
 from picknet.console import stderr
@@ -74,7 +74,7 @@ class Runner:
             for event in results[index][0]
         ]
         counts = {int(slices.numbers[index]): result[1] for index, result in results.items()}
-        fewest_picks = min((needed.picks for needed in counts.values()), default=0)
+        fewest_picks = least_counts(min(counts.values()), self.searcher.settings).picks if counts else 0
         return _merge(events, len(slices.stream), fewest_picks), counts
 
 
