@@ -38,8 +38,10 @@ from .picking.stalta.settings import StaLtaSettings as StaLtaSettings
 from .pipeline.catalog import catalog as catalog
 from .pipeline.compare import compare as compare
 from .pipeline.evaluate import evaluate as evaluate
+from .pipeline.live_catalog.run import monitor as monitor
 from .plots.events import plot_locations as plot_locations
 from .plots.picks import plot_picks as plot_picks
+from .review.serve import serve_review as serve_review
 from .training.examples.windows_file import write_windows as write_windows
 from .training.export import export as export
 from .training.train import train as train

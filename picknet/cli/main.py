@@ -30,6 +30,8 @@ COMMANDS = (
     "magnitude",
     "catalog",
     "compare",
+    "review",
+    "monitor",
     "network",
 )
 # Options that take several values after one flag, so that shell globs work: --waveforms a.mseed b.mseed
@@ -39,6 +41,8 @@ _VARIADIC_OPTIONS = {
     "evaluate": ("--continuous",),
     "magnitude": ("--waveforms",),
     "compare": ("--reference",),
+    "review": ("--waveforms",),
+    "monitor": ("--select",),
 }
 
 

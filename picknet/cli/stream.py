@@ -14,9 +14,15 @@ from picknet.cli.picking_options import (
     parse_thresholds,
 )
 
+SourceArgument = Annotated[str, typer.Argument(help="seedlink://host:port, or - for miniSEED on stdin.")]
+WaitOption = Annotated[float, typer.Option("--wait-s", help="Wait for a missing packet until this much more has come.")]
+MetricsPortOption = Annotated[
+    int | None, typer.Option("--metrics-port", help="Serve Prometheus metrics on this port of 127.0.0.1.")
+]
+
 
 def command(
-    source: Annotated[str, typer.Argument(help="seedlink://host:port, or - for miniSEED on stdin.")],
+    source: SourceArgument,
     model: ModelOption = None,
     select: SelectOption = None,
     threshold: ThresholdOption = None,
@@ -27,11 +33,12 @@ def command(
     state: Annotated[
         Path | None, typer.Option(help="Keep the state here, and carry on from it when restarted.")
     ] = None,
-    wait_s: Annotated[float, typer.Option(help="Wait for a missing packet until this much more has come.")] = 60.0,
+    wait_s: WaitOption = 60.0,
     provisional: Annotated[
         bool, typer.Option("--provisional", help="Also print early picks, within 2 s of the onset, marked as such.")
     ] = False,
     out: Annotated[Path | None, typer.Option(help="Append the picks to this file instead of printing them.")] = None,
+    metrics_port: MetricsPortOption = None,
 ) -> None:
     """Pick live data, and print each pick as a JSON line as soon as it is final."""
     from picknet.live.picker import StreamPicker
@@ -50,4 +57,4 @@ def command(
         all_sensors=all_sensors,
         stations=stations,
     )
-    stream(source, live, state=state, out=out)
+    stream(source, live, state=state, out=out, metrics_port=metrics_port)

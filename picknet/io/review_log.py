@@ -71,6 +71,11 @@ class ReviewLog:
         rows = [row for event in self.events.values() for row in event.picks.values()]
         return read_picks(pd.DataFrame(rows)) if rows else empty_picks()
 
+    def applied_to(self, picks: pd.DataFrame) -> pd.DataFrame:
+        """`picks`, with those of each reviewed event replaced."""
+        parts = [part for part in (picks[~picks["event_id"].isin(self.events)], self.picks()) if len(part)]
+        return pd.concat(parts or [picks[:0]], ignore_index=True)
+
     def refresh(self) -> None:
         """Take in the lines that any process has appended."""
         if not self.path.exists():

@@ -59,14 +59,16 @@ class StateFile:
                 self._deliver(self._replay(log), log)
         self._write_snapshot()
 
-    def run(self, step: Step) -> None:
+    def run(self, step: Step) -> list[Pick]:
         with self._log() as log:
             _append(log, step.to_line())
             self.positions |= step.positions
-            self._deliver(step.apply(self._picker), log)
+            picks = step.apply(self._picker)
+            self._deliver(picks, log)
             log_bytes = log.tell() - self._snapshot_bytes
         if log_bytes > max(self._snapshot_bytes, _SHORTEST_LOG_BYTES):
             self._write_snapshot()
+        return picks
 
     @contextmanager
     def _log(self) -> Iterator[BinaryIO]:

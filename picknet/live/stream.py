@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -9,11 +10,14 @@ from typing import BinaryIO
 from picknet.diagnostics import reporting
 from picknet.errors import PicknetError, UsageError
 from picknet.io.tables.pick_rows import Pick
+from picknet.io.waveforms.miniseed import find_records
 from picknet.io.waveforms.packets import Packet, in_batches, read_packets
 from picknet.io.waveforms.seedlink import SCHEME, SeedLinkSource
+from picknet.live.metrics import served_metrics
 from picknet.live.output import PickLog, print_picks
 from picknet.live.picker import StreamPicker
 from picknet.live.state import StateFile, Step
+from picknet.signal.segment import NS_PER_S
 
 STALLED_AFTER_S = 120.0
 """A station that falls silent on a working connection has its last picks made without the data that would follow."""
@@ -28,11 +32,15 @@ def stream(
     send: Callable[[list[Pick]], None] = print_picks,
     state: str | Path | None = None,
     out: str | Path | None = None,
+    metrics_port: int | None = None,
+    watch: Callable[[list[Pick], bool], None] | None = None,
 ) -> None:
     """Pick seedlink://host:port, miniSEED on stdin ("-") or an open file until it ends, passing picks to `send`.
 
     With a `state` file, a process that was killed carries on where it stopped. With `out`, picks are appended to
-    that file instead, and with both they reach it exactly once whenever the kill comes.
+    that file instead, and with both they reach it exactly once whenever the kill comes. `metrics_port` serves
+    Prometheus metrics on 127.0.0.1. `watch` is called after about every second of data, with its picks and whether
+    it was the last.
     """
     if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):
         raise UsageError(f"{source}: the source must be {SCHEME}host:port, or - for miniSEED on stdin")
@@ -45,11 +53,16 @@ def stream(
         server = SeedLinkSource(
             source, picker.selection.patterns, saved.positions if saved else {}, picker.received_until()
         )
-    for step in _steps(server.packets() if server else _read(source), picker, server):
-        if saved:
-            saved.run(step)
-        elif picks := step.apply(picker):
-            send(picks)
+    with served_metrics(metrics_port, picker.selection) as metrics:
+        for step in _steps(server.packets() if server else _read(source), picker, server, by_second=bool(watch)):
+            if saved:
+                picks = saved.run(step)
+            elif picks := step.apply(picker):
+                send(picks)
+            if metrics:
+                metrics.observe(step.records, picks)
+            if watch:
+                watch(picks, step.flush is None)
     if not picker.has_data:
         raise PicknetError("the stream ended with no waveforms that can be picked")
 
@@ -63,14 +76,25 @@ def _read(source: str | BinaryIO) -> Iterator[Packet]:
     return read_packets(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), "stdin")
 
 
-def _steps(packets: Iterator[Packet], picker: StreamPicker, server: SeedLinkSource | None) -> Iterator[Step]:
+def _steps(
+    packets: Iterator[Packet], picker: StreamPicker, server: SeedLinkSource | None, *, by_second: bool
+) -> Iterator[Step]:
     for batch, positions in in_batches(packets):
-        for first in range(0, len(batch), _PACKETS_PER_STEP):
-            records = b"".join(packet.record for packet in batch[first : first + _PACKETS_PER_STEP])
-            yield Step(records, positions if first + _PACKETS_PER_STEP >= len(batch) else {}, [])
+        seconds = _as_they_arrived(batch) if by_second else [batch]
+        groups = [own[at : at + _PACKETS_PER_STEP] for own in seconds for at in range(0, len(own), _PACKETS_PER_STEP)]
+        for group in groups:
+            yield Step(b"".join(packet.record for packet in group), positions if group is groups[-1] else {}, [])
         if _has_been_connected(server) and (stalled := picker.stalled(STALLED_AFTER_S)):
             yield Step(b"", {}, stalled)
     yield Step(b"", {}, None)
+
+
+def _as_they_arrived(batch: list[Packet]) -> list[list[Packet]]:
+    """A backlog as it would have come live: the packets that became full in each second."""
+    seconds = defaultdict(list)
+    for packet in batch:
+        seconds[next(find_records(packet.record))[1].endtime // NS_PER_S].append(packet)
+    return [seconds[second] for second in sorted(seconds)]
 
 
 def _has_been_connected(server: SeedLinkSource | None) -> bool:

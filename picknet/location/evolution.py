@@ -88,7 +88,14 @@ class EvolutionaryLocator:
     def add_pick(
         self, network: str, station: str, time: Time, *, phase: str = "P", uncertainty_s: float | None = None
     ) -> Estimate:
-        """Locate as of the latest pick. Of two picks of one wave at a station, the earlier counts."""
+        """Locate as of the latest pick."""
+        self.note_pick(network, station, time, phase=phase, uncertainty_s=uncertainty_s)
+        return self.tick(max(self._picks.values())[0] + pd.Timedelta(seconds=self._latency_s))
+
+    def note_pick(
+        self, network: str, station: str, time: Time, *, phase: str = "P", uncertainty_s: float | None = None
+    ) -> None:
+        """Take a pick without locating. Of two picks of one wave at a station, the earlier counts."""
         codes, family = self._codes.candidates(network, station), phase_family(phase)
         if len(codes) != 1:
             raise PicknetError(f"{network}.{station}: {self._codes.explain_failure(network, station)}")
@@ -97,7 +104,6 @@ class EvolutionaryLocator:
         pick = _timestamp(time), uncertainty_s if uncertainty_s and uncertainty_s > 0 else ASSUMED_UNCERTAINTY_S[family]
         key = self._rows[codes[0]], family == "S"
         self._picks[key] = min(pick, self._picks.get(key, pick))
-        return self.tick(max(self._picks.values())[0] + pd.Timedelta(seconds=self._latency_s))
 
     def tick(self, clock: Time) -> Estimate:
         """Locate again, knowing that no other pick has come by `clock`."""

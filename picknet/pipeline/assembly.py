@@ -89,22 +89,12 @@ class Assembly:
         return ({"rules": rules[0]} if rules else {}) | ({"rules_of_parts": rules} if len(rules) > 1 else {})
 
     def write(self, out: Path, force: bool, job: Job, velocity: object, excerpts: Excerpts) -> None:
-        stages, spec = self._stages, job.picker.spec
+        stages = self._stages
         with atomic_directory(out, marker=folder.RECORD, force=force) as new:
             notable_arrivals, used = self._write_tables(new)
-            write_table(stages.stations, new / folder.STATIONS)
-            if stages.corrections is not None:
-                write_table(stages.corrections, new / folder.CORRECTIONS)
-            record = {
-                "picker": spec.name,
-                "thresholds": spec.thresholds,
-                "method": stages.method,
-                **self._recorded_rules(),
-            }
-            with captured_notices():
-                record |= {"time_scale": spec.time_scale, "velocity": folder.keep_velocity(velocity, new), **self._span}
-            record |= {"vertical": job.vertical, "scale": stages.scale.model_dump() if stages.responses else None}
-            folder.write_record(new, record)
+            scale = stages.scale.model_dump() if stages.responses else None
+            record = {**self._recorded_rules(), **self._span, "vertical": job.vertical, "scale": scale}
+            folder.write_inputs(new, stages, job.picker, velocity, record)
 
             def draw_section(event: Any) -> Figure:
                 arrivals = notable_arrivals[notable_arrivals["event_id"] == event.event_id]

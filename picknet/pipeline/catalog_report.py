@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from picknet.io.page import Section, write_page
-from picknet.magnitudes.frequency import FEWEST_EVENTS, fit_gutenberg_richter
+from picknet.magnitudes.frequency import BIN, FEWEST_EVENTS, binned, fit_gutenberg_richter
 from picknet.pipeline.station_health import StationHealth
 from picknet.plots import charts
 from picknet.plots.style import BLUE
@@ -65,7 +65,9 @@ def _magnitudes(events: pd.DataFrame) -> Section:
             f"The {fit.events} events from there up give b = {fit.b_value:.2f} ± {fit.b_uncertainty:.2f}. "
             "Completeness is worse than this just after a large event."
         )
-    return Section("Magnitudes", text, [charts.draw_frequencies(magnitudes, fit, events["magnitude_type"].max())])
+    return Section(
+        "Magnitudes", text, [charts.draw_frequencies(binned(magnitudes) * BIN, fit, events["magnitude_type"].max())]
+    )
 
 
 def _stations(health: StationHealth) -> list[Section]:

@@ -10,7 +10,6 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from picknet.magnitudes.frequency import BIN, GutenbergRichter, binned
 from picknet.plots.maps import marker_area
 from picknet.plots.style import BLUE, GREY, ORANGE, panels, phase_colour
 
@@ -92,16 +91,18 @@ def draw_residuals(quartiles: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-def draw_frequencies(magnitudes: np.ndarray, fit: GutenbergRichter | None, name: str) -> Figure:
+def draw_frequencies(binned: np.ndarray, fit: tuple[float, float, float, int] | None, name: str) -> Figure:
+    """`fit` is the magnitude of completeness, the b-value, its uncertainty, and the number of events that gave it."""
     figure, (axes,) = panels(6.5, 4.2)
-    bins, counts = np.unique(binned(magnitudes), return_counts=True)
-    axes.semilogy(bins * BIN, counts[::-1].cumsum()[::-1], "o", color=BLUE, markersize=4, label="this size or larger")
-    axes.semilogy(bins * BIN, counts, "s", color=GREY, markersize=3, label=f"in each bin of {BIN:g}")
+    bins, counts = np.unique(binned, return_counts=True)
+    axes.semilogy(bins, counts[::-1].cumsum()[::-1], "o", color=BLUE, markersize=4, label="this size or larger")
+    axes.semilogy(bins, counts, "s", color=GREY, markersize=3, label="in each bin")
     if fit:
-        ends = np.array([fit.completeness, bins.max() * BIN])
-        expected = fit.events * 10 ** (-fit.b_value * (ends - ends[0]))
-        axes.semilogy(ends, expected, color=ORANGE, label=f"b = {fit.b_value:.2f} ± {fit.b_uncertainty:.2f}")
-        axes.axvline(fit.completeness, color=ORANGE, linestyle=":", label=f"complete from {fit.completeness:.1f}")
+        completeness, b_value, b_uncertainty, events = fit
+        ends = np.array([completeness, bins.max()])
+        expected = events * 10 ** (-b_value * (ends - ends[0]))
+        axes.semilogy(ends, expected, color=ORANGE, label=f"b = {b_value:.2f} ± {b_uncertainty:.2f}")
+        axes.axvline(completeness, color=ORANGE, linestyle=":", label=f"complete from {completeness:.1f}")
     axes.set(xlabel=name, ylabel="events", ylim=(0.7, None))
     axes.legend(fontsize=8)
     return figure

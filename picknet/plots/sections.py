@@ -54,7 +54,7 @@ def draw_record_section(
         )
     for times_s, colour in zip(predicted_s, (BLUE, ORANGE), strict=True):
         axes.scatter(
-            times_s, np.arange(len(shown)) - 0.42, 22, "white", "v", edgecolors=colour, linewidths=0.9, zorder=3
+            times_s, np.arange(len(shown)) - 0.42, 22, "white", marker="v", edgecolors=colour, linewidths=0.9, zorder=3
         )
     names = [f"{station.station}  {station.distance_km:.3g} km" for station in shown.itertuples()]
     axes.set_yticks(np.arange(len(shown)), names, parse_math=False)

@@ -60,11 +60,10 @@ def _can_be_reviewed(path: Path) -> bool:
 
 def _reviewed_picks(folder: Path) -> pd.DataFrame:
     log = ReviewLog(folder)
-    picks = log.picks()
     if (folder / LABELS_FILE).is_file():
         # A dataset's labels stand unless they were corrected.
-        labels = read_picks(open_dataset(folder).labels()[list(PICK_COLUMNS)])
-        return pd.concat([labels[~labels["event_id"].isin(log.events)], picks], ignore_index=True)
+        return log.applied_to(read_picks(open_dataset(folder).labels()[list(PICK_COLUMNS)]))
+    picks = log.picks()
     if (picks := picks[picks["status"].isin([CONFIRMED, MANUAL, REJECTED])]).empty:
         raise PicknetError(
             f"{folder}: no pick has been confirmed, added or rejected with `picknet review`; "

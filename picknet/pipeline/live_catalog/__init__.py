@@ -1,0 +1,1 @@
+"""A catalogue that grows as packets arrive."""

@@ -1,0 +1,120 @@
+"""`picknet monitor` as a function."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from math import nan
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from picknet.diagnostics import reporting
+from picknet.earth.corrections import read_corrections
+from picknet.earth.traveltimes.load import Velocity, load_travel_times
+from picknet.errors import PicknetError
+from picknet.io.fdsn.metadata import fetch_stations
+from picknet.io.tables.pick_rows import Pick, to_table
+from picknet.io.tables.stations import read_stations
+from picknet.io.waveforms.seedlink import SCHEME
+from picknet.io.waveforms.selection import Selection
+from picknet.live.picker import DEFAULT_WAIT_S, StreamPicker
+from picknet.live.stream import stream
+from picknet.location.locator import DEFAULT_METHOD
+from picknet.picking.models import Model, load_picker
+from picknet.pipeline import folder
+from picknet.pipeline.live_catalog.growth import Growth, Message
+from picknet.pipeline.live_catalog.ledger import OWN_FOLDER, Ledger
+from picknet.pipeline.stages import Stages
+from picknet.signal.segment import NS_PER_S
+
+_LARGEST_PICK_LOG_BYTES = 2**25
+
+
+def print_message(message: Message) -> None:
+    print(json.dumps(message), flush=True)
+
+
+@reporting()
+def monitor(
+    source: str | BinaryIO,
+    stations: Any,
+    velocity: Velocity,
+    *,
+    out: str | Path,
+    send: Callable[[Message], None] = print_message,
+    model: Model = None,
+    thresholds: Mapping[str, float] | None = None,
+    select: str | Iterable[str] = (),
+    vertical: str | None = None,
+    wait_s: float = DEFAULT_WAIT_S,
+    time_scale: float | None = None,
+    method: str = DEFAULT_METHOD,
+    corrections: str | Path | pd.DataFrame | None = None,
+    metrics_port: int | None = None,
+    **settings: Any,
+) -> None:
+    """Pick, associate and locate as packets arrive, until the source ends.
+
+    The arguments are those of `stream` and `catalog`, and `settings` go to association.
+
+    Args:
+        source: seedlink://host:port, "-" for miniSEED on stdin, or an open file. Without `select`, a server is asked
+            for every station of `stations`.
+        out: A catalogue folder that grows. Given again, it makes a killed monitor carry on where it stopped.
+        send: Takes each message, whose `type` is `alert`, `update`, `final` or `withdrawal`.
+        metrics_port: Serve Prometheus metrics on this port of 127.0.0.1.
+    """
+    stations = fetch_stations(stations, Selection.parse(select).patterns)
+    delays = None if corrections is None else read_corrections(corrections)
+    stages = Stages(read_stations(stations), load_travel_times(velocity), delays, method, settings, workers=1)
+    if not select and isinstance(source, str) and source.startswith(SCHEME):
+        select = sorted({f"{row.network or '*'}.{row.station}" for row in stages.stations.itertuples()})
+    picker = load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {})
+    live = StreamPicker(picker, select=select, vertical=vertical, wait_s=wait_s, provisional=True, stations=stations)
+    home = Path(out)
+    with _claimed(home):
+        ledger = Ledger(home)
+        folder.write_inputs(home, stages, picker, velocity, {"vertical": vertical})
+        if not ledger.state:
+            ledger.commit({folder.PICKS: to_table([]).assign(false_probability=nan)}, [], {})
+        growth = Growth(stages, ledger, round(live.delay_s * NS_PER_S), send)
+        log, older = home / OWN_FOLDER / "picks.jsonl", home / OWN_FOLDER / "older-picks.jsonl"
+        is_first = True
+
+        def watch(picks: list[Pick], is_last: bool) -> None:
+            nonlocal is_first
+            if is_first:
+                # Only now does the log hold all that a killed process had picked. It holds `picks` too.
+                fresh = {pick[:6] for pick in picks}
+                growth.remember([pick for pick in _read_picks(older, log) if pick[:6] not in fresh])
+            is_first = False
+            growth.advance(picks, live.received_until(), is_last=is_last)
+            if picks and log.stat().st_size > _LARGEST_PICK_LOG_BYTES:
+                log.replace(older)
+
+        stream(source, live, state=home / OWN_FOLDER / "stream-state", out=log, watch=watch, metrics_port=metrics_port)
+
+
+@contextmanager
+def _claimed(home: Path) -> Iterator[None]:
+    import fcntl
+
+    if home.exists() and not (home / OWN_FOLDER).is_dir() and (not home.is_dir() or any(home.iterdir())):
+        raise PicknetError(f"{home}: exists and is not a monitor's folder; choose another name")
+    (home / OWN_FOLDER).mkdir(parents=True, exist_ok=True)
+    with (home / OWN_FOLDER / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise PicknetError(f"{home}: another monitor is writing to it") from None
+        yield
+
+
+def _read_picks(*paths: Path) -> Iterator[Pick]:
+    for path in filter(Path.exists, paths):
+        for line in path.read_bytes().splitlines():
+            row = {name: nan if value is None else value for name, value in json.loads(line).items()}
+            row["time_ns"] = int(np.datetime64(row["time"].removesuffix("Z"), "ns").astype(np.int64))
+            yield Pick(*(row[name] for name in Pick._fields))

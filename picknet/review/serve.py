@@ -1,0 +1,92 @@
+"""`picknet review` as a function."""
+
+import getpass
+from pathlib import Path
+from typing import Any
+
+from picknet.console import stderr
+from picknet.diagnostics import flush_notices, reporting
+from picknet.earth.traveltimes.load import Velocity
+from picknet.errors import PicknetError, UsageError, require_extra
+from picknet.io.fdsn.address import any_address
+from picknet.picking.models import Model, load_picker
+from picknet.pipeline import folder as files
+from picknet.review.catalogue import Catalogue
+from picknet.review.subject import Subject
+
+DEFAULT_PORT = 8765
+
+
+@reporting()
+def serve_review(
+    folder: str | Path,
+    waveforms: Any = None,
+    *,
+    port: int = DEFAULT_PORT,
+    author: str | None = None,
+    model: Model = None,
+    stations: Any = None,
+    velocity: Velocity | None = None,
+    export: str | Path | None = None,
+) -> list[Path]:
+    """Serve the review page on 127.0.0.1 until interrupted, or write the reviewed results to a file.
+
+    Args:
+        folder: A catalogue from `catalog` or `monitor`, or a dataset. The edits are kept in its review/edits.jsonl.
+        waveforms: The catalogue's recordings, as paths or a Stream. A dataset holds its own.
+        port: With 0, any free port.
+        author: The name recorded with each edit. Default: the user's login name.
+        model: The picker whose curves are drawn. Default: the catalogue's own, or the best shipped one.
+        stations: Only for a folder that does not hold its own stations.
+        velocity: Only for a folder that does not hold its own model.
+        export: Serve nothing, and write the events and picks, with the edits applied, in this file's format.
+
+    Returns:
+        The files that `export` wrote.
+    """
+    subject = open_subject(Path(folder), waveforms, model, stations, velocity, is_served=export is None)
+    if export is not None:
+        if Path(export).resolve().parent == subject.folder.resolve():
+            raise UsageError(f"{export}: the automatic results are never overwritten; export to another folder")
+        return subject.export(Path(export))
+    require_extra("review")
+    from waitress import create_server
+
+    from picknet.review.app import make_app
+
+    events = subject.listing()
+    # The first location compiles code, which the first click should not wait for.
+    if len(events) and (first := subject.event(events["event_id"].iloc[0])):
+        subject.solve(first)
+    try:
+        server: Any = create_server(make_app(subject, author or getpass.getuser()), host="127.0.0.1", port=port)
+    except (OSError, ValueError, OverflowError) as error:
+        raise PicknetError(f"port {port}: cannot be used ({error}); choose another with --port") from None
+    flush_notices()
+    stderr.print(f"reviewing {len(events)} events at http://127.0.0.1:{server.effective_port}/ (Ctrl-C stops)")
+    server.run()
+    return []
+
+
+def open_subject(
+    folder: Path,
+    waveforms: Any,
+    model: Model = None,
+    stations: Any = None,
+    velocity: Velocity | None = None,
+    *,
+    is_served: bool = True,
+) -> Subject:
+    if (folder / "metadata.csv").exists():
+        require_extra("train")
+        from picknet.review.labels import Labels
+
+        return Labels(folder, load_picker(model), with_audit=is_served)
+    record = files.read_record(folder)
+    if is_served and (not waveforms or any_address(waveforms)):
+        raise UsageError("a catalogue is reviewed on its recordings, which must be local: give --waveforms")
+    picker = load_picker(model or files.kept_picker(folder, record)).with_time_scale(record.get("time_scale"))
+    catalogue = Catalogue(folder, waveforms, picker, stations, velocity)
+    if is_served:
+        catalogue.check_waveforms()
+    return catalogue

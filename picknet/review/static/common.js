@@ -1,0 +1,26 @@
+// What the page's parts share. Users' text only ever becomes textContent, and never reaches the plotting library.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, text = "", className = "", style = {}) {
+  const made = Object.assign(document.createElement(tag), { textContent: text, className });
+  Object.assign(made.style, style);
+  return made;
+}
+
+export const fixed = (value, digits) => (value == null ? "" : value.toFixed(digits));
+
+export async function ask(path, body) {
+  const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const reply = await fetch(path, options).catch(() => {
+    throw new Error("the server does not answer");
+  });
+  const answer = await reply.json().catch(() => ({ error: `the server answered ${reply.status}` }));
+  if (!reply.ok) throw Object.assign(new Error(answer.error), { status: reply.status });
+  return answer;
+}
+
+export function say(text, isFault = false) {
+  byId("saved").textContent = text;
+  byId("saved").className = isFault ? "fault" : "";
+}
