@@ -25,8 +25,8 @@ def measure_cost(picker: Picker) -> Cost:
     noise = np.random.default_rng(0).standard_normal((3, _TRIAL_S * _RATE_HZ), np.float32)
     headers = ({"station": "COST", "channel": f"HH{component}", "sampling_rate": _RATE_HZ} for component in "ZNE")
     stream = Stream(list(map(Trace, noise, headers)))
-    # The quicker of two, because the first also pays for buffers that a long run allocates once.
-    seconds = min(_processor_seconds(picker, stream) for _ in range(2))
+    # The quickest of three, because the first two also pay for buffers that a long run allocates once.
+    seconds = min(_processor_seconds(picker, stream) for _ in range(3))
     file_bytes = picker.path.stat().st_size if picker.path else None
     return Cost(picker.spec.parameters, file_bytes, seconds * _DAY_S / _TRIAL_S)
 
