@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/location.py $PICKNET_DATA/locations [PART...]
 
-Parts: lima, parkfield, branches, evolve (these read the reference cases), rubino, coverage, cloud-coverage, travel-times.
+Parts: lima, parkfield, branches, evolve (these read the reference cases), rubino, coverage, cloud-coverage,
+travel-times.
 Default: all. Times are CPU times after a first call, which compiles or loads the compiled loops.
 """
 

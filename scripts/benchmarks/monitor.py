@@ -2,8 +2,8 @@
 
     python scripts/benchmarks/monitor.py $PICKNET_DATA/networks/nepal OUT [--packet-s 1] [--minutes 60]
 
-The folder holds waveforms/, stations.csv and velocity.csv. OUT/batch is made once and then kept. Without --packet-s, the
-data are cut into 512-byte records, as most recorders send them.
+The folder holds waveforms/, stations.csv and velocity.csv. OUT/batch is made once and then kept. Without --packet-s,
+the data are cut into 512-byte records, as most recorders send them.
 """
 
 import argparse
@@ -74,7 +74,7 @@ def main() -> None:
         "Alerts withdrawn": f"{(table['type'] == 'withdrawal').sum()} of {len(alerts)}",
         "Final events that had an alert": f"{finals['alert_id'].count()} of {len(finals)}",
         "Origin to final event, median": f"{waits_s.median():.0f} s",
-        "CPU time": f"{cpu_s:.0f} s, or {100 * cpu_s / station_s / stations:.3f} % of a core for each of {stations} stations",
+        "CPU time": f"{cpu_s:.0f} s, or {100 * cpu_s / station_s / stations:.3f} % of a core a station",
         "Peak memory, with the recordings held": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB",
     }
     print("\n".join(f"| {name} | {value} |" for name, value in rows.items()))

@@ -12,6 +12,7 @@ const list = new List(open, inTurn);
 
 async function open(eventId) {
   const began = performance.now();
+  delete document.body.dataset.opened;
   const view = await ask(`/api/event?${new URLSearchParams({ id: eventId })}`);
   say("");
   describe(view);

@@ -164,7 +164,7 @@ export class Section {
 
   drawTraces() {
     const series = (color, width) => ({ x: [], y: [], mode: "lines", line: { color, width, simplify: false } });
-    const [waves, curves] = [series("#30363c", 0.7), { P: series("#0072b2b0", 1), S: series("#d55e00b0", 1) }];
+    const [waves, curves] = [series("#30363c", 0.7), { P: series("#0072b290", 1), S: series("#d55e0090", 1) }];
     const add = (target, line, start, toY) => {
       line.values.forEach((value, index) => (target.x.push(start + line.start_s + index * line.step_s), target.y.push(toY(value / 1000))));
       target.x.push(null);
@@ -175,7 +175,7 @@ export class Section {
       const rows = this.rowsOf(traces);
       const toY = (middle) => (value) => lane + middle - (Math.max(Math.min(value * this.gain, 1.2), -1.2) * 0.5) / (rows.length + 0.2);
       rows.forEach(([component, middle]) => component.lines.forEach((line) => add(waves, line, traces.start, toY(middle))));
-      traces?.curves.forEach((line) => add(curves[line.phase] ?? curves.P, line, traces.start, (value) => (value < 0.01 ? null : lane + 0.99 - 0.9 * value)));
+      traces?.curves.forEach((line) => add(curves[line.phase] ?? curves.P, line, traces.start, (value) => (value < 0.01 ? null : lane + 0.99 - 0.55 * value)));
     });
     const xaxis = { range: [this.start, this.start + this.length], ticksuffix: " s", zeroline: false, gridcolor: "#f0f2f4" };
     const layout = { margin: { l: 0, r: 0, t: 0, b: AXIS_PX }, showlegend: false, font: { size: 11 }, xaxis, yaxis: { range: [this.lanes, 0], visible: false } };
