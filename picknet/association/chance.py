@@ -24,6 +24,8 @@ _SHIFT_SPREAD = 0.5
 _NEIGHBOURS = 5
 _NEAREST_KM_PER_TOLERANCE_S = 4.0
 _ROUNDS = 3
+# Many sure events would leave room in the mean for one that is almost certainly false.
+_MOST_DOUBT = 0.5
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def accept(false_probability: np.ndarray, max_false_share: float, earlier: Array
     room = max(float(np.sum(max_false_share - np.asarray(earlier))), 0)
     accepted = np.zeros(len(order), bool)
     accepted[order] = np.cumsum(false_probability[order] - max_false_share) <= room
-    return accepted
+    return accepted & (false_probability <= max(max_false_share, _MOST_DOUBT))
 
 
 def _fit_log_odds(traits: np.ndarray, slices: np.ndarray, is_found: np.ndarray, copies: np.ndarray) -> np.ndarray:

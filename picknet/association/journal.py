@@ -38,7 +38,10 @@ class Journal:
             file.seek(offset)
             try:
                 saved = json.loads(file.readline().partition(b" ")[2])
-                events = [Event(tuple(point), *rest, np.array(picks, int)) for point, *rest, picks in saved["events"]]
+                events = [
+                    Event(tuple(point), floor_km, score, np.array(picks, int))
+                    for point, floor_km, score, picks in saved["events"]
+                ]
                 return events, Counts(*saved["counts"])
             except (ValueError, KeyError, TypeError):
                 return None

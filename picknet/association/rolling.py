@@ -25,8 +25,6 @@ from picknet.settings import parse_options
 _REVIEW_EVERY_S = 600.0
 _REVIEWS_KEPT = 24
 _CONTEXT_IN_TRAVEL_TIMES = 10
-# The share allowed cannot be saved for better events to come, so it is never spent on a probable coincidence.
-_MOST_DOUBT = 0.5
 
 
 @dataclass(frozen=True)
@@ -96,9 +94,7 @@ class RollingAssociator:
         accepted = accept(
             false_probability, share, np.array(pd.to_numeric(pd.Series(earlier), "coerce").dropna(), float)
         )
-        events = events_table(
-            found, false_probability, accepted & (false_probability <= max(share, _MOST_DOUBT)), network
-        )
+        events = events_table(found, false_probability, accepted, network)
         places = np.cumsum(is_open) - 1
         result = tabulate(picks[is_open], events, [places[rows[searched[event.picks]]] for event in found], share)
         return replace(result, rules=network.rules, volume=network.volume)

@@ -118,6 +118,7 @@ def test_as_many_are_accepted_as_keep_the_mean_within_the_share():
     probabilities = np.array([0.3, 0.0, 0.12, 0.01, 0.9])
     assert accept(probabilities, 0.05).tolist() == [False, True, True, True, False]
     assert accept(probabilities, 0.05, np.zeros(6)).tolist() == [True, True, True, True, False]
+    assert not accept(probabilities, 0.05, np.zeros(1000))[-1]
     assert accept(probabilities, 1).all()
 
 
