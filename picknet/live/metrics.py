@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from picknet.errors import PicknetError, require_extra
@@ -29,17 +30,19 @@ class Metrics:
         self._gap_s = Counter("gap_seconds", "The length of those gaps", _STATION, **options)
         self._picks = Counter("picks", "Final picks", (*_STATION, "phase"), **options)
 
+    def _age_s(self, station: tuple[str, str]) -> float:
+        return time.time() - self._latest_ns[station] / NS_PER_S
+
     def observe(self, records: bytes, picks: list[Pick]) -> None:
         for codes, start_ns, end_ns, rate_hz in (record_span(record) for _, record in find_records(records)):
             if not (rate_hz and self._selection.includes(codes)):
                 continue
             station = codes.network, codes.station
             if station not in self._latest_ns:
+                self._latest_ns[station] = end_ns
                 # Worked out when it is read, so that a silent station's latency keeps growing.
-                self._latency.labels(*station).set_function(
-                    lambda at=station: time.time() - self._latest_ns[at] / NS_PER_S
-                )
-            self._latest_ns[station] = max(end_ns, self._latest_ns.get(station, end_ns))
+                self._latency.labels(*station).set_function(partial(self._age_s, station))
+            self._latest_ns[station] = max(end_ns, self._latest_ns[station])
             gap_s = (start_ns - self._ends_ns.get(codes, start_ns)) / NS_PER_S
             self._gaps.labels(*station).inc(gap_s * rate_hz > 0.5)
             self._gap_s.labels(*station).inc(gap_s if gap_s * rate_hz > 0.5 else 0)

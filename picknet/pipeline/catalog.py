@@ -109,7 +109,7 @@ def catalog(
     )
     job = Job(load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {}), selection, vertical)
     if any_address(waveforms):
-        listed = {Codes(*codes, "*", "*") for codes in stages.stations[["network", "station"]].to_numpy()}
+        listed = {Codes(row.network, row.station, "*", "*") for row in stages.stations.itertuples()}
         waveforms = fetch_selection(
             waveforms, selection.patterns or sorted(listed), span_ns, max(reach_ns(job.picker.spec))
         )

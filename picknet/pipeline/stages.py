@@ -90,7 +90,7 @@ class Stages:
         )
 
     def locate(self, picks: pd.DataFrame) -> Locations:
-        options = {
+        options: dict[str, Any] = {
             "method": self.method,
             "corrections": self.corrections,
             "workers": self.workers,

@@ -62,7 +62,7 @@ class Map:
         self._section.set(xlim=self._map.get_xlim(), ylim=depths_km)
 
     def _draw_graticule(self) -> None:
-        east_km, north_km = (np.linspace(*limits, 41) for limits in (self._map.get_xlim(), self._map.get_ylim()))
+        east_km, north_km = (np.linspace(low, high, 41) for low, high in (self._map.get_xlim(), self._map.get_ylim()))
         latitudes, longitudes = self._frame.to_geographic(*np.meshgrid(east_km, north_km))
         longitudes = (longitudes - self._frame.longitude + 180) % 360 - 180 + self._frame.longitude
         sides = (

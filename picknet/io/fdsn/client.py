@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import requests
 
@@ -44,7 +44,7 @@ class RequestError(PicknetError):
 
 class Query(NamedTuple):
     service: str
-    parameters: Mapping[str, object]
+    parameters: Mapping[str, Any]
     is_whole: Callable[[Path], bool]
     """A reply of unstated length can be cut off without any sign but its content."""
     fresh_for_s: float = DAY_S

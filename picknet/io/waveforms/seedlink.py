@@ -64,7 +64,7 @@ class SeedLinkSource:
         failures, has_answered = 0, bool(self._positions)
         while True:
             try:
-                with self._client() as client:
+                with (client := self._client()):
                     self._negotiate(client)
                     self.connected_at, has_answered = time.monotonic(), True
                     for packet in self._receive(client):

@@ -49,6 +49,7 @@ class Alerts:
         self._travel_times, self._limits = travel_times, limits
         self._rows: dict[Station, int] = {}
         self._loose: list[tuple[int, Station]] = []
+        self._locator: EvolutionaryLocator | None = None
 
     def use_stations(self, live: pd.DataFrame) -> None:
         """Only the silence of a station that is sending data counts against an earthquake."""

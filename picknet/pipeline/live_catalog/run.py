@@ -115,6 +115,6 @@ def _claimed(home: Path) -> Iterator[None]:
 def _read_picks(*paths: Path) -> Iterator[Pick]:
     for path in filter(Path.exists, paths):
         for line in path.read_bytes().splitlines():
-            row = {name: nan if value is None else value for name, value in json.loads(line).items()}
+            row: dict[str, Any] = {name: nan if value is None else value for name, value in json.loads(line).items()}
             row["time_ns"] = int(np.datetime64(row["time"].removesuffix("Z"), "ns").astype(np.int64))
             yield Pick(*(row[name] for name in Pick._fields))
