@@ -1,6 +1,8 @@
 """Counterpropagation: a competitive Kohonen layer (`prototypes`) feeding a Grossberg layer (`responses`)."""
 
-from pydantic import Field, field_validator
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from picknet.networks.window_prototypes import PrototypeNetwork, PrototypeSettings
 from picknet.signal.window import WindowSettings
@@ -10,12 +12,13 @@ class CounterpropSettings(PrototypeSettings):
     window: WindowSettings = WindowSettings(normalisation="length")
     units: int = Field(default=20, ge=1, le=4096)
 
-    @field_validator("window")
-    @classmethod
-    def _check_unit_length(cls, window: WindowSettings) -> WindowSettings:
-        if window.normalisation != "length":
-            raise ValueError('counterpropagation compares directions, so it needs normalisation = "length"')
-        return window
+    @model_validator(mode="after")
+    def _check_unit_length(self) -> Self:
+        if self.window.normalisation != "length" and not self.projection:
+            raise ValueError(
+                'counterpropagation compares directions, so it needs normalisation = "length", or a projection'
+            )
+        return self
 
 
 class Counterprop(PrototypeNetwork):

@@ -32,15 +32,20 @@ class Mlp(LogitNetwork):
         self.input_offset = settings.input_offset
         self.hidden_weights = nn.Parameter(torch.ones(settings.hidden_units, self.window.input_count))
         self.hidden_biases = nn.Parameter(torch.zeros(settings.hidden_units))
-        self.output_weights = nn.Parameter(torch.ones(settings.hidden_units))
-        self.output_bias = nn.Parameter(torch.zeros(()))
+        self.output_weights = nn.Parameter(torch.ones(settings.hidden_units, *self.phase_shape))
+        self.output_bias = nn.Parameter(torch.zeros(self.phase_shape))
         self.randomise()
         self.register_load_state_dict_pre_hook(_adopt_stored_size)
 
     def logit(self, inputs: Inputs) -> Tensor:
         biases = self.hidden_biases - self.input_offset * self.hidden_weights.sum(dim=1)
         hidden = self.activation(inputs.dot(self.hidden_weights) + biases[:, None])
-        return (self.output_weights[None] @ hidden).flatten() + self.output_bias
+        return self.output_links.T @ hidden + self.output_bias.reshape(-1, 1)
+
+    @property
+    def output_links(self) -> Tensor:
+        """The output weights as (hidden units, phases)."""
+        return self.output_weights.view(len(self.output_weights), self.phase_count)
 
     @property
     def link_weights(self) -> tuple[Tensor, Tensor]:
@@ -50,12 +55,12 @@ class Mlp(LogitNetwork):
         return sum(int(weights.count_nonzero()) for weights in self.link_weights)
 
     def parameter_count(self) -> int:
-        return self.link_count() + len(self.hidden_biases) + 1
+        return self.link_count() + len(self.hidden_biases) + self.phase_count
 
     @torch.no_grad()
     def randomise(self, generator: torch.Generator | None = None) -> None:
         """Give the remaining links small random weights, and clear the biases."""
-        for weights in self.link_weights:
+        for weights in (self.hidden_weights, self.output_links.T):
             linked = weights != 0
             fan_in = linked.sum(dim=-1, keepdim=True).clamp(min=1)
             weights.copy_(torch.randn(weights.shape, generator=generator) * linked / fan_in.sqrt())
@@ -66,8 +71,8 @@ class Mlp(LogitNetwork):
     def remove_unlinked_units(self) -> None:
         """Drop the hidden units that have no input or no output, leaving the network's answers as they were."""
         fed = self.hidden_weights.any(dim=1)
-        self.output_bias += (self.output_weights * self.activation(self.hidden_biases))[~fed].sum()
-        kept = fed & (self.output_weights != 0)
+        self.output_bias += self.activation(self.hidden_biases[~fed]) @ self.output_weights[~fed]
+        kept = fed & self.output_links.any(dim=1)
         for name in _PER_UNIT_PARAMETERS:
             setattr(self, name, nn.Parameter(getattr(self, name)[kept]))
 

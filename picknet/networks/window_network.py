@@ -5,8 +5,10 @@ from abc import abstractmethod
 import torch
 from torch import Tensor
 
+from picknet.networks.band_window import BandWindow
 from picknet.networks.base import Network
-from picknet.networks.window import CutInputs, Inputs, Window, holds_signal
+from picknet.networks.sample_window import SampleWindow
+from picknet.networks.window import CutInputs, Inputs, Window
 from picknet.picking.spec import ScanLayout
 from picknet.settings import Settings
 from picknet.signal.window import WindowSettings
@@ -23,42 +25,47 @@ class WindowNetwork(Network):
 
     def __init__(self, settings: WindowNetworkSettings) -> None:
         super().__init__()
-        self.window = Window(settings.window)
+        self.window: Window = (BandWindow if settings.window.band_edges_hz else SampleWindow)(settings.window)
+        self.phase_count = len(settings.window.phases)
+        self.phase_shape = () if self.phase_count == 1 else (self.phase_count,)
+        """The axis of the weights and targets that differ by phase. A network of one phase has none."""
 
     @abstractmethod
     def respond(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
-        """Per window: the probability of an onset at the pick, and a score that still varies where that is flat."""
+        """The probability of an onset at the pick, and a score that still varies where that is flat.
+
+        Both are (phases, windows).
+        """
 
     def forward(self, rows: Tensor) -> Tensor:
-        """The probability for each row of inputs."""
-        return self.respond(CutInputs(rows))[0]
+        """The probability for each row of inputs, shaped like the targets."""
+        return self.like_targets(self.respond(CutInputs(rows))[0])
+
+    def like_targets(self, values: Tensor) -> Tensor:
+        """From (phases, windows) to (windows, *phase_shape)."""
+        return values.T.reshape(-1, *self.phase_shape)
 
     @property
     def layout(self) -> ScanLayout:
         return self.window.layout
 
     def scan(self, waveform: Tensor) -> dict[str, Tensor]:
-        inputs = self.window.slide(waveform)
+        inputs, audible = self.window.slide(waveform)
         probability, timing = self.respond(inputs)
         # NaN runs through the network, in the columns of the windows that hold it, and is dropped here.
-        audible = holds_signal(inputs.energy)
         return {
-            "probability": torch.where(audible, probability, 0.0).reshape(1, 1, -1),
-            "timing": torch.where(audible, timing.clamp(min=_SILENT_TIMING), _SILENT_TIMING).reshape(1, 1, -1),
+            "probability": torch.where(audible, probability, 0.0)[None],
+            "timing": torch.where(audible, timing.clamp(min=_SILENT_TIMING), _SILENT_TIMING)[None],
         }
 
 
 class LogitNetwork(WindowNetwork):
-    """A network that ends in one sigmoid unit, and so can learn by gradient descent."""
+    """A network that ends in a sigmoid unit for each phase, and so can learn by gradient descent."""
 
     @abstractmethod
-    def logit(self, inputs: Inputs) -> Tensor: ...
+    def logit(self, inputs: Inputs) -> Tensor:
+        """(phases, windows)"""
 
     def respond(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         logit = self.logit(inputs)
         return logit.sigmoid(), logit
-
-
-def squared_distances(inputs: Inputs, points: Tensor) -> Tensor:
-    """(points, windows)"""
-    return inputs.dot(-2 * points) + (points * points).sum(dim=1, keepdim=True) + inputs.squared_length()

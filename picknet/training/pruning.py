@@ -62,14 +62,14 @@ def prune(
         earlier = deepcopy(network.state_dict())
         over_budget = settings.max_links is not None and kept.links > settings.max_links
         cut_smallest(network, _cut_count(kept.links, settings))
-        if network.link_count():
+        if network.output_links.any(dim=0).all():
             stage = f"prune-{len(steps)}"
             steps.append(describe(stage, fit(stage)))
             if over_budget or steps[-1].error <= limit:
                 kept = steps[-1]
                 continue
         elif over_budget:
-            raise PicknetError(f"pruning to {settings.max_links} links cuts the output off; raise max_links")
+            raise PicknetError(f"pruning to {settings.max_links} links cuts an output off; raise max_links")
         network.load_state_dict(earlier)
         break
     if kept.error > limit:
@@ -92,9 +92,9 @@ def _cut_count(links: int, settings: PruningSettings) -> int:
 def cut_smallest(network: Mlp, count: int) -> None:
     """Cut the `count` links of least absolute weight, in either layer, and the units that this leaves unlinked."""
     hidden, output = network.link_weights
-    sizes = torch.cat([hidden.flatten(), output]).abs()
+    sizes = torch.cat([hidden.flatten(), output.flatten()]).abs()
     cut = torch.zeros_like(sizes, dtype=torch.bool)
     cut[sizes.masked_fill(sizes == 0, torch.inf).argsort(stable=True)[:count]] = True
     hidden[cut[: hidden.numel()].view_as(hidden)] = 0.0
-    output[cut[hidden.numel() :]] = 0.0
+    output[cut[hidden.numel() :].view_as(output)] = 0.0
     network.remove_unlinked_units()

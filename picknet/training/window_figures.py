@@ -6,33 +6,48 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from picknet.io.atomic import atomic_file
 from picknet.networks.kohonen import Kohonen
 from picknet.networks.mlp import Mlp
+from picknet.networks.window import Window
 from picknet.networks.window_prototypes import PrototypeNetwork
 from picknet.training.pruning import PruningHistory
 
 
 def draw_weights(networks: Mapping[str, Mlp], path: Path) -> None:
-    """A panel per network: a row of input weights for each hidden unit, and its output weight beside it."""
+    """A panel per network: a row of input weights for each hidden unit, and its output weights beside it."""
     figure = Figure(figsize=(8, 0.6 + 2.2 * len(networks)), layout="constrained")
-    grid = figure.subplots(len(networks), 2, squeeze=False, width_ratios=(40, 1))
+    grid = figure.subplots(len(networks), 2, squeeze=False, width_ratios=(25, 1))
     for (title, network), panels in zip(networks.items(), grid, strict=True):
-        hidden, output = (np.ma.masked_equal(weights.detach().numpy(), 0) for weights in network.link_weights)
+        hidden, output = (
+            np.ma.masked_equal(weights.detach().numpy(), 0)
+            for weights in (network.hidden_weights, network.output_links)
+        )
         limit = max(np.abs(hidden).max(), np.abs(output).max())
-        for panel, weights in zip(panels, (hidden, output[:, None]), strict=True):
+        for panel, weights in zip(panels, (hidden, output), strict=True):
             image = panel.imshow(weights, cmap="coolwarm", vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
             panel.set_yticks([])
         figure.colorbar(image, ax=panels, label="weight", pad=0.02, fraction=0.03)
-        window = network.window
-        for pick in range(window.pick_index, window.input_count, window.inputs_per_component):
-            panels[0].axvline(pick, color="black", linewidth=0.6, linestyle=":")
+        _mark_channels(panels[0], network.window)
         panels[0].set(title=f"{title}: {network.link_count():,} links", ylabel=f"{len(hidden)} hidden units")
-        panels[1].set_xticks([0], ["output"])
+        panels[1].set_xticks(range(network.phase_count), network.layout.phases)
     grid[-1, 0].set_xlabel("input (dotted: the pick; white: no link)")
     _save(figure, path)
+
+
+def _mark_channels(axes: Axes, window: Window) -> None:
+    length = window.inputs_per_channel
+    middles = (np.arange(len(window.channel_names)) + 0.5) * length - 0.5
+    for middle in middles:
+        axes.axvline(middle, color="black", linewidth=0.6, linestyle=":")
+    if len(middles) > 1:
+        axes.set_xticks(middles, window.channel_names, fontsize="x-small")
+        for middle in middles:
+            axes.axvline(middle + length / 2, color="black", linewidth=0.6)
 
 
 def draw_pruning(history: PruningHistory, path: Path) -> None:
@@ -52,30 +67,39 @@ def draw_pruning(history: PruningHistory, path: Path) -> None:
     _save(figure, path)
 
 
-def draw_prototypes(network: PrototypeNetwork, path: Path) -> None:
-    """Each prototype in a cell shaded by its response: on the map's own grid, or else in order of response."""
-    prototypes, responses = network.prototypes.numpy(), network.responses.numpy()
+def draw_prototypes(network: PrototypeNetwork, shapes: np.ndarray, path: Path) -> None:
+    """A panel per phase, in which each unit's row of `shapes` lies in a cell shaded by the unit's response.
+
+    The cells follow the map's own grid, or else the order of response.
+    """
+    responses = network.responses.numpy().reshape(len(shapes), -1)
     if isinstance(network, Kohonen):
         rows, columns = network.grid_shape
     else:
-        order = np.argsort(-responses)
-        prototypes, responses = prototypes[order], responses[order]
+        order = np.argsort(responses[:, 1:].sum(axis=1) - responses[:, 0])
+        shapes, responses = shapes[order], responses[order]
         columns = ceil(sqrt(len(order)))
         rows = ceil(len(order) / columns)
-    figure = Figure(figsize=(9, 1 + 6 * min(1, rows / columns)), layout="constrained")
-    axes = figure.subplots()
-    cells = np.append(responses, np.full(rows * columns - len(responses), np.nan)).reshape(rows, columns)
-    image = axes.pcolormesh(cells, cmap=colormaps["Oranges"], vmin=0, vmax=1, edgecolors="white", linewidth=1)
-    across = np.linspace(0.06, 0.94, prototypes.shape[1])
-    heights = (prototypes - prototypes.min()) / max(np.ptp(prototypes), 1e-12)
-    for unit, height in enumerate(heights):
-        row, column = divmod(unit, columns)
-        axes.plot(column + across, row + 0.92 - 0.84 * height, color="black", linewidth=0.6)
-    axes.invert_yaxis()
-    axes.set(
-        xticks=[], yticks=[], title=f"Prototypes of {network.window.settings.length_s:g} s, with the pick in the middle"
-    )
-    figure.colorbar(image, label=f"probability of {network.window.settings.phase} at the pick", fraction=0.04, pad=0.01)
+    window, phases = network.window, network.layout.phases
+    figure = Figure(figsize=(5 + 4 * len(phases), 1 + 6 * min(1, rows / columns)), layout="constrained")
+    channels = shapes[:, : len(window.channel_names) * window.inputs_per_channel]
+    heights = (channels - np.nanmin(channels)) / max(np.nanmax(channels) - np.nanmin(channels), 1e-12)
+    across = np.linspace(0.06, 0.94, window.inputs_per_channel)
+    colours = ["black" if name.startswith("Z") else "tab:blue" for name in window.channel_names]
+    for axes, phase, own in zip(figure.subplots(1, len(phases), squeeze=False)[0], phases, responses.T, strict=True):
+        cells = np.append(own, np.full(rows * columns - len(own), np.nan)).reshape(rows, columns)
+        image = axes.pcolormesh(cells, cmap=colormaps["Oranges"], vmin=0, vmax=1, edgecolors="white", linewidth=1)
+        lines = [
+            np.column_stack([unit % columns + across, unit // columns + 0.92 - 0.84 * channel])
+            for unit, height in enumerate(heights)
+            for channel in height.reshape(len(colours), -1)
+        ]
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.6), autolim=False)
+        axes.invert_yaxis()
+        axes.set(xticks=[], yticks=[], xlabel=f"shaded by the response to {phase}")
+    key = " (black: vertical; blue: horizontal)" if len(colours) > 1 else ""
+    figure.suptitle(f"Prototypes of {window.settings.length_s:g} s, with the pick in the middle{key}")
+    figure.colorbar(image, label="probability of an onset at the pick", fraction=0.04, pad=0.01)
     _save(figure, path)
 
 

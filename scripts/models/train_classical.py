@@ -1,7 +1,8 @@
-"""Train the classical recipes on one source of the reference corpus, leaving a run for each in OUT/<recipe>.
+"""Train the classical recipes on the reference corpus, leaving a run for each in OUT/<recipe>.
 
-BUILT is what build_corpus.py wrote. Finished runs are kept, and interrupted ones go on. The pruned perceptron is
-shipped, so train_shipped.py makes that one.
+BUILT is what build_corpus.py wrote. The recipes of P alone learn from one source, as the thesis did from one station,
+and those of P and S from twelve. Finished runs are kept, and interrupted ones go on. The pruned perceptrons are
+shipped, so train_shipped.py makes those.
 """
 
 import argparse
@@ -13,19 +14,39 @@ from picknet.training.finish import summary
 from picknet.training.recipe import shipped_recipes
 from picknet.training.train import train
 
-SOURCE = "ncedc"
+ONE_PHASE_SOURCES = ["ncedc"]
+# Left out: sources without P, with no energy above 8 Hz, or with many unlabelled earthquakes.
+TWO_PHASE_SOURCES = [
+    "ncedc",
+    "stead",
+    "sw_china",
+    "diting",
+    "st_helens_p",
+    "muara_laboh",
+    "parkfield",
+    "utah",
+    "switzerland",
+    "vietnam",
+    "noise",
+    "noise_2",
+]
+
+
+def datasets_for(recipe: str, built: Path) -> list[Path]:
+    return [built / "train" / source for source in (TWO_PHASE_SOURCES if "-3c" in recipe else ONE_PHASE_SOURCES)]
 
 
 def main() -> None:
-    recipes = [name for name in shipped_recipes() if not name.startswith("unet") and name not in shipped_names()]
+    recipes = [name for name in shipped_recipes() if not name.startswith("unet")]
+    unshipped = [name for name in recipes if name not in shipped_names()]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("built", type=Path, metavar="BUILT")
     parser.add_argument("out", type=Path, metavar="OUT")
-    parser.add_argument("--only", nargs="+", choices=recipes, default=recipes, metavar="RECIPE")
+    parser.add_argument("--only", nargs="+", choices=recipes, default=unshipped, metavar="RECIPE")
     arguments = parser.parse_args()
     for name in arguments.only:
         out, started_s = arguments.out / name, time.process_time()
-        run = train(arguments.built / "train" / SOURCE, None, out, recipe=name, resume=out.exists())
+        run = train(datasets_for(name, arguments.built), None, out, recipe=name, resume=out.exists())
         print(f"{summary(run)}\n{time.process_time() - started_s:.0f} s of CPU", flush=True)
 
 

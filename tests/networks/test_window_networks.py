@@ -8,12 +8,16 @@ from picknet.networks.kohonen import Kohonen, KohonenSettings
 from picknet.networks.mlp import Mlp, MlpSettings
 from picknet.networks.rbf import Rbf, RbfSettings
 
+BANDS = {"phase": "PS", "components": "ZNE", "band_edges_hz": [3, 9], "step_samples": 4}
 CASES = {
     "mlp": (Mlp, {}),
     "mlp-root": (Mlp, {"input_offset": 1, "window": {"amplitude": "fourth_root", "normalisation": "rms"}}),
     "kohonen": (Kohonen, {"rows": 3, "columns": 4, "tie_margin": 0.1, "window": {"components": "ZNE"}}),
     "counterprop": (Counterprop, {"tie_margin": 0.1, "window": {"decimation": 10, "normalisation": "length"}}),
     "rbf": (Rbf, {"direct_links": True, "window": {"normalisation": "length", "smoothing_s": 0.1}}),
+    "mlp-3c": (Mlp, {"window": BANDS}),
+    "counterprop-3c": (Counterprop, {"tie_margin": 0.1, "projection": 5, "window": BANDS}),
+    "rbf-3c": (Rbf, {"direct_links": True, "projection": 5, "window": BANDS}),
 }
 
 
@@ -33,11 +37,12 @@ def noise_for(network, samples=900):
 
 def test_scanning_equals_classifying_window_by_window(network):
     waveform, window = noise_for(network), network.window
-    picks = range(window.samples_before, 900 - window.samples_after, 7)
+    picks = np.arange(120, 780, 12)
     segments = [waveform[..., pick - window.samples_before : pick + window.samples_after + 1] for pick in picks]
     expected = torch.cat([network(window.cut(segment)[0]) for segment in segments])
     assert expected.std() > 1e-3
-    torch.testing.assert_close(network.scan(waveform)["probability"][0, 0, picks], expected, atol=1e-4, rtol=0)
+    found = network.scan(waveform)["probability"][0][:, picks // window.settings.step_samples]
+    torch.testing.assert_close(network.like_targets(found), expected, atol=1e-4, rtol=0)
 
 
 @pytest.mark.parametrize("gain", [1e-11, 1e-9, 2e9])
@@ -50,18 +55,20 @@ def test_units_do_not_matter(network, gain):
 def test_exactly_the_windows_that_hold_a_gap_are_silent(network, fault):
     waveform, window = noise_for(network), network.window
     expected = network.scan(waveform)["probability"].clone()
-    assert expected[..., window.samples_before : 900 - window.samples_after].min() > 0
-    expected[..., 450 - window.samples_after : 450 + window.samples_before + 1] = 0
+    picks = torch.arange(0, 900, window.settings.step_samples)
+    assert expected[..., (picks >= window.samples_before) & (picks < 900 - window.samples_after)].min() > 0
+    expected[..., (picks >= 450 - window.samples_after) & (picks <= 450 + window.samples_before)] = 0
     waveform[..., 450] = fault
     curves = network.scan(waveform)
     torch.testing.assert_close(curves["probability"], expected, atol=1e-5, rtol=0)
     assert curves["timing"].isfinite().all()
 
 
-@pytest.mark.parametrize(("gain", "samples"), [(0.0, 900), (1.0, 5)])
+@pytest.mark.parametrize(("gain", "samples"), [(0.0, 900), (1.0, 4)])
 def test_flat_and_short_records_are_silent(network, gain, samples):
     curves = network.scan(gain * noise_for(network, samples))
-    assert curves["probability"].shape == curves["timing"].shape == (1, 1, samples)
+    steps = samples // network.layout.output_step_samples
+    assert curves["probability"].shape == curves["timing"].shape == (1, len(network.layout.phases), steps)
     assert not curves["probability"].any()
     assert curves["timing"].isfinite().all()
 

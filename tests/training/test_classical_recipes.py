@@ -1,6 +1,7 @@
 """The shipped recipes, shortened, from a dataset through to an exported picker."""
 
 import numpy as np
+import obspy
 import onnx
 import pytest
 import torch
@@ -31,7 +32,7 @@ def dataset(tmp_path_factory):
 
 def f1_within(tolerance_s, picker, dataset):
     cells = score_picker(picker, [dataset], "test").cells
-    return cells[cells["phase"].isin(picker.spec.phases) & (cells["tolerance_s"] == tolerance_s)]["f1"].item()
+    return cells[cells["phase"].isin(picker.spec.phases) & (cells["tolerance_s"] == tolerance_s)]["f1"].min()
 
 
 @pytest.mark.parametrize("name", RECIPES)
@@ -39,9 +40,11 @@ def test_every_recipe_builds_and_scans(name):
     path = shipped_recipes()[name]
     recipe = Recipe.parse(read_recipe(path, None), path)
     network = build_learner(recipe, build_network(recipe, path), [], path).network
-    inputs = {"counterprop-12": 12, "counterprop-6": 6, "counterprop-thesis": 12}.get(name, 120)
+    inputs = {"counterprop-12": 12, "counterprop-6": 6, "counterprop-thesis": 12}.get(name, 82 if "3c" in name else 120)
+    assert (network.window.settings.length_s, network.layout.rate_hz) == (2, 60)
+    assert network.layout.phases == (("P", "S") if "3c" in name else ("P",))
     assert network.window.input_count == inputs
-    assert network.scan(torch.randn(1, 1, 600))["probability"].isfinite().all()
+    assert network.scan(torch.randn(1, network.window.component_count, 600))["probability"].isfinite().all()
 
 
 @pytest.mark.parametrize(
@@ -56,9 +59,40 @@ def test_each_model_learns_exports_and_picks(dataset, tmp_path, model, picture):
     waveform = quake_data(np.random.default_rng(0), p_s=10, s_s=14, rate_hz=60)[:1]
     waveform[:, 1500:1510] = np.nan
     expected = picker.curves(waveform)["probability"]
-    assert not expected[:, 1441:1570].any()
+    picks = np.arange(0, waveform.shape[1], picker.spec.output_step_samples)
+    assert not expected[:, (picks >= 1441) & (picks < 1570)].any()
     for gain in (1e-9, 5e7):
         np.testing.assert_allclose(picker.curves(waveform * np.float32(gain))["probability"], expected, atol=5e-3)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_each_three_component_recipe_picks_p_and_s_and_serves_a_lone_vertical(dataset, tmp_path, model):
+    overrides = merged(SHORT, {"learning": {} if model == "mlp" else {"projection_epochs": 3}})
+    picker = load_picker(train(dataset, None, tmp_path / "run", recipe=f"{model}-3c", overrides=overrides).folder)
+    assert picker.spec.phases == ("P", "S")
+    assert f1_within(0.5, picker, dataset) > 0.8
+
+    record = make_record(quake_data(np.random.default_rng(0), p_s=10, s_s=14), [])
+    picks = picker.pick(record.to_stream().select(component="Z"))
+    offsets_s = picks.query("phase == 'P'")["time"].astype("int64") / 1e9 - record.start.timestamp
+    assert (offsets_s - 10).abs().min() < 0.2
+
+
+def test_a_recipe_of_two_phases_names_the_one_that_has_no_label(tmp_path):
+    data = quake_data(np.random.default_rng(0), p_s=10, s_s=14)
+    records = [make_record(data, [Label("a", "P", 1000)], split=split) for split in ("train", "dev")]
+    with pytest.raises(PicknetError, match="no S label with signal on ZNE"):
+        train(write_records(tmp_path / "data", records), None, tmp_path / "run", recipe="mlp-3c", overrides=SHORT)
+
+
+def test_the_shipped_perceptron_of_p_and_s_is_small_and_picks_a_real_earthquake():
+    picker = load_picker("mlp-3c-pruned")
+    assert picker.path.stat().st_size < 100_000
+    stream = obspy.read()
+    picks = picker.pick(stream)
+    assert picks["phase"].tolist() == ["P", "S"]
+    offsets_s = picks["time"].astype("int64") / 1e9 - stream[0].stats.starttime.timestamp
+    np.testing.assert_allclose(offsets_s, [4.7, 6.2], atol=0.5)
 
 
 def test_a_perceptron_learns_s_from_three_components(dataset, tmp_path):

@@ -22,7 +22,8 @@ RNG = np.random.default_rng(0)
 INPUTS, TARGETS = RNG.uniform(-1, 1, (12, 3)), np.arange(12) % 2
 
 
-def test_batch_backpropagation_with_momentum_follows_the_delta_rule():
+@pytest.mark.parametrize("passes", [1, 2])
+def test_batch_backpropagation_with_momentum_follows_the_delta_rule(passes):
     rng = np.random.default_rng(1)
     weights = {
         "hidden_weights": rng.normal(size=(2, 3)),
@@ -31,7 +32,7 @@ def test_batch_backpropagation_with_momentum_follows_the_delta_rule():
         "output_bias": rng.normal(),
     }
     network = assign(small(Mlp, 3, hidden_units=2), **weights)
-    fit(learner_for(Backprop, network, INPUTS, TARGETS), epochs=4)
+    fit(learner_for(Backprop, network, INPUTS, TARGETS, passes_per_epoch=passes), epochs=4 // passes)
 
     changes = dict.fromkeys(weights, 0.0)
     for _ in range(4):
@@ -133,6 +134,17 @@ def test_rbf_centres_find_clusters(method):
     points = corners.repeat(50, 1) + torch.randn(200, 2, generator=generator)
     centres = place_centres(points, 4, method, generator)
     assert torch.cdist(corners, centres).amin(dim=1).max() < 1
+
+
+def test_a_projection_keeps_the_input_that_decides_and_drops_the_louder_ones():
+    inputs = np.random.default_rng(0).normal(size=(2000, 12)) * ([1] + [2] * 11)
+    errors = {}
+    for projection in (None, 3):
+        network = small(Kohonen, 12, rows=2, columns=4, projection=projection)
+        learner = learner_for(KohonenRule, network, inputs, inputs[:, 0] > 0, radius=1)
+        learner.initialise()
+        errors[projection] = fit(learner, epochs=2)
+    assert errors[3] < 0.1 < 0.2 < errors[None]
 
 
 def test_a_rule_refuses_another_model_s_network():

@@ -96,3 +96,16 @@ def test_pruning_finds_the_inputs_that_matter(tmp_path):
     steps = pd.read_csv(tmp_path / "pruning.csv")
     assert steps.query("kept")["links"].item() == numbers["links"] < numbers["unpruned_links"] / 4
     assert {file.name for file in tmp_path.glob("*.png")} == {"pruning.png", "weights.png"}
+
+
+def test_a_unit_stays_while_either_phase_uses_it():
+    network = assign(
+        Mlp(Mlp.settings_type.parse({"hidden_units": 3, "window": {"length_s": 0.05, "phase": "PS"}}, "test")),
+        hidden_weights=[[0.1, 0.1, 0.1], [4.0, 5.0, 6.0], [7.0, 8.0, 9.0]],
+        output_weights=[[2.0, -3.0], [0.2, 4.0], [0.2, 0.2]],
+    )
+    cut_smallest(network, 6)
+    assert network.output_weights.tolist() == [[0, 4]]
+    # Unit 0 lost its inputs, and its constant answer of 0.5 went into both biases.
+    assert network.output_bias.tolist() == [1, -1.5]
+    assert network.parameter_count() == 4 + 1 + 2

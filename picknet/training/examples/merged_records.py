@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from picknet.dataset.record import Label
 from picknet.dataset.store import Dataset
 from picknet.signal.window import WindowSettings
 from picknet.training.examples.window_records import ConditionedRecord, condition_record
@@ -35,9 +36,11 @@ class MergedRecords:
     """(components, samples), with NaN between records."""
     onsets: np.ndarray
     """Sorted positions, in fractions of a sample."""
+    onset_phases: np.ndarray
+    """For each onset, the index of its phase among the window's."""
     noise: Places
     coda: Places
-    """Within an earthquake whose onset is labelled, so that any other arrival there is known not to be one."""
+    """Within an earthquake that has a label for every phase, so that no other arrival there is an onset."""
 
 
 def merge_records(
@@ -45,11 +48,12 @@ def merge_records(
 ) -> MergedRecords:
     """Memory is bounded by taking at most `max_records` of each dataset, at random."""
     parts, onsets, noise, coda = [np.full((len(settings.components), 1), np.nan, np.float32)], [], [], []
-    length = 1
+    length, phases = 1, []
     for trace in _conditioned_records(datasets, split, settings, max_records, np.random.default_rng(seed)):
         noise_span = (max(0, trace.noise_samples - round(_LONGEST_NOISE_S * settings.rate_hz)), trace.noise_samples)
-        coda_spans = list(_coda_spans(trace, settings.rate_hz))
-        start, stop = _extent([noise_span, *coda_spans], 2 * round(settings.length_s * settings.rate_hz))
+        coda_spans = list(_coda_spans(trace, settings))
+        onset_spans = [(round(onset.sample), round(onset.sample) + 1) for onset in trace.onsets]
+        start, stop = _extent([noise_span, *coda_spans, *onset_spans], 2 * round(settings.length_s * settings.rate_hz))
         data = trace.data[:, start:stop]
         if not np.nan_to_num(data).any():
             continue
@@ -58,9 +62,16 @@ def merge_records(
         noise.append(_places(rises, noise_span[0] - start, noise_stop - start, length, settings.rate_hz))
         coda += [_places(rises, first - start, last - start, length, settings.rate_hz) for first, last in coda_spans]
         onsets += [onset.sample - start + length for onset in trace.onsets]
+        phases += [_phase_index(onset, settings) for onset in trace.onsets]
         parts += [data.copy(), parts[0]]
         length += data.shape[1] + 1
-    return MergedRecords(np.concatenate(parts, axis=1), np.sort(onsets), _join(noise), _join(coda))
+    order = np.argsort(onsets)
+    samples = np.concatenate(parts, axis=1)
+    return MergedRecords(samples, np.array(onsets)[order], np.array(phases, int)[order], _join(noise), _join(coda))
+
+
+def _phase_index(onset: Label, settings: WindowSettings) -> int:
+    return settings.phases.index(onset.phase if onset.phase in settings.phases else onset.family)
 
 
 def _conditioned_records(
@@ -71,11 +82,12 @@ def _conditioned_records(
             yield condition_record(dataset.record(int(index)), settings)
 
 
-def _coda_spans(trace: ConditionedRecord, rate_hz: float) -> Iterator[tuple[int, int]]:
+def _coda_spans(trace: ConditionedRecord, settings: WindowSettings) -> Iterator[tuple[int, int]]:
+    rate_hz = settings.rate_hz
     labels = sorted(trace.onsets + trace.other_labels, key=lambda label: label.event_id)
     for _, group in groupby(labels, key=lambda label: label.event_id):
         event = list(group)
-        if any(label in trace.onsets for label in event):
+        if len({_phase_index(label, settings) for label in event if label in trace.onsets}) == len(settings.phases):
             samples = [label.sample for label in event]
             yield round(min(samples) - _LEAD_IN_S * rate_hz), round(max(samples) + _CODA_AFTER_LAST_LABEL_S * rate_hz)
 

@@ -13,6 +13,8 @@ from picknet.signal.filtering import highpass
 from picknet.training.examples.merged_records import MergedRecords, Places
 
 _MOST_WINDOWS = 1_000_000
+# Few enough that the filters' outputs stay in the processor's cache.
+_WINDOWS_PER_CUT = 1000
 _LEVEL_LENGTH_S = 0.5
 _RISE_JITTER_S = 0.1
 # Capping keeps one glitch, or one unlabelled earthquake, from filling the draw.
@@ -43,6 +45,9 @@ class PatternSettings(Settings):
     """Share of windows that have another record's noise added."""
     spike_share: float = Field(default=0.0, ge=0, le=1)
     """Share of noise windows that have a spike added."""
+    lone_vertical_share: float = Field(default=0.0, ge=0, le=1)
+    no_vertical_share: float = Field(default=0.0, ge=0, le=1)
+    """Shares of the windows with both that lose their horizontals, and their vertical."""
     max_records: int = Field(default=5000, ge=1)
     """The most that are held in memory from each dataset."""
 
@@ -50,6 +55,7 @@ class PatternSettings(Settings):
 class Patterns(NamedTuple):
     inputs: Tensor
     targets: Tensor
+    """(windows,), or (windows, phases) for several phases."""
 
     def batches(self, size: int | None) -> list["Patterns"]:
         size = size or len(self.targets)
@@ -61,9 +67,8 @@ def draw_patterns(
 ) -> Patterns:
     """In random order. Windows that hold a gap or no signal are left out."""
     rate_hz = window.settings.rate_hz
-    onsets = np.rint(np.resize(generator.permutation(merged.onsets), settings.aligned + settings.off_centre)).astype(
-        int
-    )
+    chosen = np.resize(generator.permutation(len(merged.onsets)), settings.aligned + settings.off_centre)
+    onsets = np.rint(merged.onsets[chosen]).astype(int)
     coda = _draw_places(merged.coda, settings.coda, settings.rise_share, rate_hz, generator)
     noise = _draw_places(merged.noise, settings.noise, settings.rise_share, rate_hz, generator)
     anchors = np.concatenate([onsets, coda, noise])
@@ -75,20 +80,25 @@ def draw_patterns(
     segments = (
         _read(merged, centres, offsets) if settings.stretch == 1 else _read_at_speed(merged, centres, offsets, speeds)
     )
+    live = segments[:, :, :: window.samples_before].any(axis=2)
     _add_spikes(segments[len(onsets) + len(coda) :], settings.spike_share, window, generator)
     _add_noise(segments, merged, anchors, settings.noisy_share, rate_hz, generator)
+    if window.component_count > 1:
+        segments *= _kept_components(live, settings, generator)[:, :, None]
 
-    inputs, usable = window.cut(torch.from_numpy(segments))
-    lags_s = _distance_to_nearest(merged.onsets, centres) / speeds / rate_hz
-    targets = np.exp(-0.5 * (lags_s / settings.target_width_s) ** 2)
-    targets[: settings.aligned] = 1.0
+    parts = [window.cut(part) for part in torch.from_numpy(segments).split(_WINDOWS_PER_CUT)]
+    inputs, usable = (torch.cat(values) for values in zip(*parts, strict=True))
+    by_phase = (merged.onsets[merged.onset_phases == phase] for phase in range(len(window.settings.phases)))
+    lags_s = np.array([_distance_to_nearest(own, centres) for own in by_phase]) / speeds / rate_hz
+    targets = np.exp(-0.5 * (lags_s.T / settings.target_width_s) ** 2)
+    targets[np.arange(settings.aligned), merged.onset_phases[chosen[: settings.aligned]]] = 1.0
     order = torch.from_numpy(generator.permutation(np.flatnonzero(usable.numpy())))
-    return Patterns(inputs[order], torch.from_numpy(targets.round(6)).float()[order])
+    return Patterns(inputs[order], torch.from_numpy(targets.round(6)).float()[order].squeeze(1))
 
 
 def _draw_offsets(count: int, window: Window, generator: np.random.Generator) -> np.ndarray:
     """Anywhere in the window, but mostly near the pick, where timing is decided."""
-    reach = window.pick_index * window.spacing
+    reach = window.settings.samples // 2
     return np.ceil(reach * (1 - generator.random(count)) ** 2).astype(int) * generator.choice([-1, 1], count)
 
 
@@ -146,6 +156,15 @@ def _add_noise(
     segments[chosen[usable]] += noise[usable] * gains[usable, None, None]
 
 
+def _kept_components(live: np.ndarray, settings: PatternSettings, generator: np.random.Generator) -> np.ndarray:
+    """(windows, components). What a record lacks stays absent, though noise from another has been added to it."""
+    kept, draws = live.copy(), generator.random(len(live))
+    has_both = live[:, 0] & live[:, 1:].any(axis=1)
+    kept[has_both & (draws < settings.lone_vertical_share), 1:] = False
+    kept[has_both & (draws >= max(settings.lone_vertical_share, 1 - settings.no_vertical_share)), 0] = False
+    return kept
+
+
 def _add_spikes(segments: np.ndarray, share: float, window: Window, generator: np.random.Generator) -> None:
     """A spike as it looks after resampling, followed by the high-pass filter's recovery."""
     chosen = np.flatnonzero(generator.random(len(segments)) < share)
@@ -154,7 +173,12 @@ def _add_spikes(segments: np.ndarray, share: float, window: Window, generator: n
     lags = np.arange(segments.shape[2]) - places[:, None]
     spikes = np.sinc(0.9 * lags) * np.exp(-((lags / 6) ** 2))
     spikes *= (_log_uniform(_SPIKE_RANGE, len(chosen), generator) * _rms(segments[chosen]))[:, None]
-    segments[chosen, 0] += highpass(spikes, rate_hz, window.settings.highpass_hz)
+    # A spike may be on any one component, or on all of them.
+    count = window.component_count
+    struck = np.vstack([np.eye(count), np.ones(count)])[
+        generator.integers(2 * count - 1, size=len(chosen)).clip(max=count)
+    ]
+    segments[chosen] += struck[:, :, None] * highpass(spikes, rate_hz, window.settings.highpass_hz)[:, None]
 
 
 def _distance_to_nearest(sorted_values: np.ndarray, positions: np.ndarray) -> np.ndarray:

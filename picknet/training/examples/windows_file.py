@@ -15,7 +15,7 @@ from picknet.dataset.store import Dataset, open_dataset
 from picknet.diagnostics import report_skip, reporting, warn
 from picknet.errors import PicknetError, UsageError
 from picknet.io.atomic import atomic_file
-from picknet.networks.window import Window
+from picknet.networks.sample_window import SampleWindow
 from picknet.settings import parse_options
 from picknet.signal.window import Amplitude, WindowSettings
 from picknet.training.examples.window_records import ConditionedRecord, condition_record
@@ -59,13 +59,15 @@ def write_windows(
         "decimation": decimation,
         "normalisation": normalisation,
     }
-    window = Window(parse_options(WindowSettings, options, "window settings"))
+    window = SampleWindow(parse_options(WindowSettings, options, "window settings"))
     table, windows = _cut_dataset(open_dataset(dataset), window, np.random.default_rng(seed))
     _save(Path(out), table, windows, window)
     return table
 
 
-def _cut_dataset(dataset: Dataset, window: Window, generator: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+def _cut_dataset(
+    dataset: Dataset, window: SampleWindow, generator: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray]:
     rows, windows = [], []
     skipped: dict[str, list[str]] = defaultdict(list)
     with progress_bar() as progress:
@@ -87,7 +89,7 @@ def _cut_dataset(dataset: Dataset, window: Window, generator: np.random.Generato
 
 
 def _cut_record(
-    record: Record, window: Window, generator: np.random.Generator, skipped: dict[str, list[str]]
+    record: Record, window: SampleWindow, generator: np.random.Generator, skipped: dict[str, list[str]]
 ) -> Iterator[tuple[tuple, np.ndarray]]:
     def describe(label: int, event_id: str, sample: int) -> tuple:
         time = record.start + sample / window.settings.rate_hz
@@ -109,13 +111,13 @@ def _cut_record(
                 return
 
 
-def _cut_at(trace: ConditionedRecord, window: Window, sample: int) -> np.ndarray | None:
+def _cut_at(trace: ConditionedRecord, window: SampleWindow, sample: int) -> np.ndarray | None:
     segment = trace.data[None, :, sample - window.samples_before : sample + window.samples_after + 1]
     rows, usable = window.cut(torch.from_numpy(segment))
     return rows.numpy().reshape(window.component_count, -1) if usable.item() else None
 
 
-def _save(path: Path, table: pd.DataFrame, windows: np.ndarray, window: Window) -> None:
+def _save(path: Path, table: pd.DataFrame, windows: np.ndarray, window: SampleWindow) -> None:
     # Fixed-width text and plain numbers only, so that the file loads without unpickling.
     arrays = {name: np.array(table[name].tolist()) for name in _COLUMNS if name != "time"}
     arrays |= {

@@ -52,8 +52,8 @@ def organise(prototypes: np.ndarray, inputs: np.ndarray, pulls: np.ndarray) -> N
 
 def label_units(winners: Tensor, targets: Tensor, unit_count: int) -> Tensor:
     """The mean target of the patterns that each unit wins, counting one extra noise pattern against lucky units."""
-    totals = torch.bincount(winners, weights=targets, minlength=unit_count)
-    return totals / (torch.bincount(winners, minlength=unit_count) + 1)
+    nothing = targets.new_zeros(unit_count, *targets.shape[1:])
+    return nothing.index_add(0, winners, targets) / (nothing.index_add(0, winners, torch.ones_like(targets)) + 1)
 
 
 LEARNER = KohonenRule

@@ -13,17 +13,18 @@ from torch import Tensor
 from picknet.errors import PicknetError
 from picknet.networks.rbf import Rbf
 from picknet.networks.window import CutInputs
-from picknet.networks.window_network import squared_distances
+from picknet.networks.window_distance import squared_distances
 from picknet.training.examples.window_patterns import Patterns
 from picknet.training.rules.kohonen import KohonenRuleSettings, neighbourhood_pulls, organise
 from picknet.training.rules.window_competitive import sample_rows
 from picknet.training.rules.window_gradient import GradientLearner, GradientSettings
+from picknet.training.rules.window_metric import MetricSettings, initialise_projection
 
 _MAP_EPOCHS = 10
 _MOST_CLUSTERED_PATTERNS = 5000
 
 
-class RbfRuleSettings(GradientSettings):
+class RbfRuleSettings(GradientSettings, MetricSettings):
     centres: Literal["samples", "kmeans", "kohonen"] = "samples"
     perturbation: float = Field(default=0.0, ge=0, le=1)
     """Each coordinate of a centre is changed at random by up to this share."""
@@ -46,7 +47,8 @@ class RbfRule(GradientLearner):
     @torch.no_grad()
     def initialise(self) -> None:
         network, settings, generator = self.network, self.settings, self.weight_generator()
-        inputs = self.fixed_patterns.inputs[:_MOST_CLUSTERED_PATTERNS]
+        initialise_projection(self, network, settings)
+        inputs = network.projected_rows(self.fixed_patterns.inputs[:_MOST_CLUSTERED_PATTERNS])
         if len(inputs) < len(network.centres):
             raise PicknetError(f"{len(network.centres)} RBF units need as many patterns, and there are {len(inputs)}")
         centres = place_centres(inputs, len(network.centres), settings.centres, generator)
@@ -59,8 +61,9 @@ class RbfRule(GradientLearner):
     def parameter_groups(self) -> list[dict[str, Any]]:
         network, settings = self.network, self.settings
         outputs = [network.output_weights, network.output_bias, network.direct_weights]
+        projection = network.projection.parameters() if network.projection else ()
         return [
-            {"params": [network.centres], "lr": settings.centre_rate},
+            {"params": [network.centres, *projection], "lr": settings.centre_rate},
             {"params": [network.sharpness], "lr": settings.width_rate},
             {"params": [weights for weights in outputs if weights is not None], "lr": settings.weight_rate},
         ]
@@ -88,21 +91,21 @@ def solve_output_layer(network: Rbf, patterns: Patterns, target_logit: float, sm
 
     Direct links get a plain ridge penalty, and the bias none.
     """
-    columns = [network.activations(CutInputs(patterns.inputs)).T, torch.ones(len(patterns.targets), 1)]
-    penalties = [network.activations(CutInputs(network.centres)), torch.zeros(1, 1)]
+    columns = [network.gaussians(network.project(CutInputs(patterns.inputs))).T, torch.ones(len(patterns.targets), 1)]
+    penalties = [network.gaussians(CutInputs(network.centres)), torch.zeros(1, 1)]
     if network.direct_weights is not None:
         columns.append(patterns.inputs)
-        penalties.append(torch.eye(len(network.direct_weights)))
+        penalties.append(torch.eye(network.window.input_count))
     design = torch.cat(columns, dim=1).double()
     normal = design.T @ design + smoothness * torch.block_diag(*penalties).double()
-    wanted = target_logit * (2 * patterns.targets.double() - 1)
+    wanted = target_logit * (2 * patterns.targets.double().reshape(-1, network.phase_count) - 1)
     # Two centres may coincide, which leaves the system singular.
-    solution = torch.linalg.lstsq(normal, design.T @ wanted[:, None], driver="gelsd").solution[:, 0]
+    solution = torch.linalg.lstsq(normal, design.T @ wanted, driver="gelsd").solution.T.squeeze(0)
     unit_count = len(network.centres)
-    network.output_weights.copy_(solution[:unit_count])
-    network.output_bias.copy_(solution[unit_count])
+    network.output_weights.copy_(solution[..., :unit_count])
+    network.output_bias.copy_(solution[..., unit_count])
     if network.direct_weights is not None:
-        network.direct_weights.copy_(solution[unit_count + 1 :])
+        network.direct_weights.copy_(solution[..., unit_count + 1 :])
 
 
 LEARNER = RbfRule

@@ -10,16 +10,18 @@ from pydantic import Field
 from picknet.errors import PicknetError
 from picknet.networks.window_prototypes import PrototypeNetwork
 from picknet.training.examples.window_patterns import Patterns
-from picknet.training.rules.window_learner import WindowLearner, WindowRuleSettings
+from picknet.training.rules.window_learner import WindowLearner
+from picknet.training.rules.window_metric import MetricSettings, initialise_projection
 from picknet.training.window_figures import draw_prototypes
 
 
-class CompetitiveSettings(WindowRuleSettings):
+class CompetitiveSettings(MetricSettings):
     final_rate_factor: float = Field(default=1.0, gt=0, le=1)
     """Rates shrink to this share of themselves by the last epoch."""
 
 
 class CompetitiveLearner(WindowLearner):
+    settings: CompetitiveSettings
     network: PrototypeNetwork
 
     @abstractmethod
@@ -27,9 +29,10 @@ class CompetitiveLearner(WindowLearner):
         """Change the network's weights in place. NumPy is several times quicker than torch on arrays this small."""
 
     def initialise(self) -> None:
+        initialise_projection(self, self.network, self.settings)
         # Prototypes that start among the data all get to win; random ones leave most units dead.
         samples = sample_rows(self.fixed_patterns.inputs, len(self.network.prototypes), self.weight_generator())
-        self.network.prototypes.copy_(samples)
+        self.network.prototypes.copy_(self.network.projected_rows(samples))
 
     @property
     def automatic_optimization(self) -> bool:
@@ -43,11 +46,15 @@ class CompetitiveLearner(WindowLearner):
             raise PicknetError('this rule takes one pattern at a time: set accelerator = "cpu" and devices = 1')
 
     def training_step(self, patterns: Patterns, _: int) -> None:
-        self.adapt(patterns.inputs.numpy(), patterns.targets.numpy())
+        self.adapt(self.network.projected_rows(patterns.inputs).numpy(), patterns.targets.numpy())
 
     def report(self, run_folder: Path) -> dict[str, float]:
-        draw_prototypes(self.network, run_folder / "prototypes.png")
-        winners = self.network.winners(self.fixed_patterns.inputs)
+        rows, shapes = self.fixed_patterns.inputs, self.network.prototypes.data
+        winners = self.network.winners(rows)
+        if self.network.projection:
+            # A projected prototype has no shape in time, so the mean of the windows that it wins is drawn.
+            shapes = torch.stack([rows[winners == unit].mean(dim=0) for unit in range(len(shapes))])
+        draw_prototypes(self.network, shapes.numpy(), run_folder / "prototypes.png")
         return {"units": len(self.network.prototypes), "units_that_win": len(winners.unique())}
 
 

@@ -52,7 +52,7 @@ class GradientLearner(WindowLearner):
         return loss
 
     def loss(self, patterns: Patterns, error_floor: float = 0.0) -> Tensor:
-        logits = self.network.logit(CutInputs(patterns.inputs))
+        logits = self.network.like_targets(self.network.logit(CutInputs(patterns.inputs)))
         if self.settings.error == "squared":
             errors = 0.5 * (logits.sigmoid() - patterns.targets).square()
         else:

@@ -19,13 +19,15 @@ from picknet.training.examples.merged_records import MergedRecords, merge_record
 from picknet.training.examples.window_patterns import Patterns, PatternSettings, draw_patterns
 from picknet.training.learner import DEV_LOSS, Learner
 
-_EPOCH_STREAM, _FIXED_STREAM, _DEV_STREAM, _WEIGHT_STREAM = range(4)
+_EPOCH_STREAM, _FIXED_STREAM, _DEV_STREAM, _WEIGHT_STREAM, _PREPARATORY_STREAM = range(5)
 
 
 class WindowRuleSettings(Settings):
     patterns: PatternSettings = PatternSettings()
     batch_size: int | None = Field(default=None, ge=1)
     """Left out, an epoch is one batch."""
+    passes_per_epoch: int = Field(default=1, ge=1, le=1000)
+    """How often an epoch goes over its patterns before the dev error is taken."""
 
 
 class WindowLearner(Learner):
@@ -57,14 +59,13 @@ class WindowLearner(Learner):
     def weight_generator(self) -> torch.Generator:
         return torch.Generator().manual_seed(int(self._generator(_WEIGHT_STREAM, self.stage_number).integers(2**63)))
 
+    def preparatory_patterns(self, epoch: int) -> Patterns:
+        """An epoch's patterns for what is learnt before the rule begins."""
+        return self._epoch_patterns(self._generator(_PREPARATORY_STREAM, epoch))
+
     def train_dataloader(self) -> DataLoader:
-        generator = self._generator(_EPOCH_STREAM, self.stage_number, self.current_epoch)
-        if self.settings.patterns.redraw:
-            patterns = self._draw(self.train_records, "train", generator)
-        else:
-            order = generator.permutation(len(self.fixed_patterns.targets))
-            patterns = Patterns(*(values[order] for values in self.fixed_patterns))
-        return DataLoader(patterns.batches(self.settings.batch_size), batch_size=None)
+        patterns = self._epoch_patterns(self._generator(_EPOCH_STREAM, self.stage_number, self.current_epoch))
+        return DataLoader(patterns.batches(self.settings.batch_size) * self.settings.passes_per_epoch, batch_size=None)
 
     def val_dataloader(self) -> DataLoader:
         return DataLoader([self.dev_patterns], batch_size=None)
@@ -78,6 +79,12 @@ class WindowLearner(Learner):
     def _generator(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream])
 
+    def _epoch_patterns(self, generator: np.random.Generator) -> Patterns:
+        if self.settings.patterns.redraw:
+            return self._draw(self.train_records, "train", generator)
+        order = generator.permutation(len(self.fixed_patterns.targets))
+        return Patterns(*(values[order] for values in self.fixed_patterns))
+
     def _load(self, split: str) -> MergedRecords:
         limit = self.settings.patterns.max_records
         return merge_records(self.datasets, split, self.network.window.settings, max_records=limit, seed=self.seed)
@@ -85,16 +92,18 @@ class WindowLearner(Learner):
     def _draw(self, merged: MergedRecords, split: str, generator: np.random.Generator) -> Patterns:
         window = self.network.window
         where = f"the {split} split of {', '.join(dataset.name for dataset in self.datasets)}"
-        if not len(merged.onsets):
-            raise PicknetError(
-                f"{where} has no {window.settings.phase} label with signal on {window.settings.components}"
-            )
+        phases = window.settings.phases
+        for index, phase in enumerate(phases):
+            if index not in merged.onset_phases:
+                raise PicknetError(f"{where} has no {phase} label with signal on {window.settings.components}")
         patterns = draw_patterns(merged, window, self.settings.patterns, generator)
-        if not (patterns.targets == 1).any():
-            raise PicknetError(
-                f"{where} has no {window.settings.phase} label with {window.layout.context_before_s:.1f} s of data "
-                f"before it and {window.layout.context_after_s:.1f} s after it"
-            )
-        if (patterns.targets == 1).all():
+        aligned = (patterns.targets == 1).reshape(-1, len(phases))
+        for phase, found in zip(phases, aligned.any(dim=0), strict=True):
+            if not found:
+                raise PicknetError(
+                    f"{where} has no {phase} label with {window.layout.context_before_s:.1f} s of data "
+                    f"before it and {window.layout.context_after_s:.1f} s after it"
+                )
+        if aligned.any(dim=1).all():
             raise PicknetError(f"{where} has no noise to learn from; build the dataset with --noise or longer records")
         return patterns

@@ -3,13 +3,13 @@ import pytest
 import torch
 
 from picknet.dataset.record import Label
-from picknet.networks.window import Window
+from picknet.networks.sample_window import SampleWindow
 from picknet.signal.window import WindowSettings
 from picknet.training.examples.merged_records import merge_records
 from picknet.training.examples.window_patterns import PatternSettings, draw_patterns
 from tests.dataset.generated import make_record, quake_data, small_dataset, write_records
 
-WINDOW = Window(WindowSettings(amplitude="absolute"))
+WINDOW = SampleWindow(WindowSettings(amplitude="absolute"))
 VARIED = {"stretch": 1.5, "noisy_share": 0.5, "spike_share": 0.2, "rise_share": 0.5}
 
 
@@ -66,3 +66,31 @@ def test_an_unlabelled_onset_is_never_taught_as_a_negative(tmp_path):
     data = quake_data(np.random.default_rng(0), p_s=10, s_s=14)
     merged = merged_of(write_records(tmp_path / "data", [make_record(data, [Label("a", "S", 1400)])]))
     assert len(merged.onsets) == len(merged.coda.ordinary) == len(merged.noise.ordinary) == 0
+
+
+def two_phase_patterns(tmp_path, data, labels, **settings):
+    window = SampleWindow(WindowSettings(phase="PS", components="ZNE", amplitude="absolute"))
+    dataset = write_records(tmp_path / "data", [make_record(*record) for record in zip(data, labels, strict=True)])
+    merged = merge_records([dataset], "train", window.settings, max_records=10, seed=0)
+    inputs, targets = draw_patterns(merged, window, PatternSettings(**settings), np.random.default_rng(0))
+    return merged, inputs.unflatten(1, (3, 120)), targets
+
+
+def test_each_phase_has_its_own_target_and_components_are_dropped_as_asked(tmp_path):
+    data, labels = quake_data(np.random.default_rng(0), p_s=10, s_s=14), [Label("a", "Pg", 1000), Label("a", "S", 1400)]
+    shares = {"lone_vertical_share": 0.3, "no_vertical_share": 0.1}
+    _, inputs, targets = two_phase_patterns(tmp_path, [data], [labels], noise=0, **shares)
+    assert targets.sum(dim=0).tolist() == [424, 424]
+    live = inputs.any(dim=2)
+    np.testing.assert_allclose(1 - live.float().mean(dim=0), [0.1, 0.3, 0.3], atol=0.04)
+    after = inputs[live.all(dim=1), :, 60:].mean(dim=2)
+    assert torch.equal(after[:, 0] > after[:, 1], targets[live.all(dim=1), 0] == 1)
+
+
+def test_added_noise_gives_a_lone_vertical_no_horizontals_and_an_unlabelled_s_is_no_negative(tmp_path):
+    full = quake_data(np.random.default_rng(0), p_s=10, s_s=14)
+    data, labels = [full * np.float32([[1], [0], [0]]), full[:, :900]], [[Label("a", "P", 1000)], []]
+    merged, inputs, targets = two_phase_patterns(tmp_path, data, labels, noisy_share=1)
+    assert not inputs[targets[:, 0] == 1, 1:].any()
+    assert inputs[targets[:, 0] == 0, 1:].any()
+    assert not len(merged.coda.ordinary)
