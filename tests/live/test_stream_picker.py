@@ -186,3 +186,15 @@ def test_an_inventory_corrects_the_first_motions_of_a_channel_that_points_down(t
     inventory.write_text("network,station,channel,latitude,longitude,elevation_m,dip\nXX,ONE,HHZ,35,-117,0,90\n")
     for picks in (pick_whole(record, stations=inventory), streamed(None, split(record, 1000), stations=inventory)):
         assert picks["polarity"].tolist() == ["negative", ""]
+
+
+@pytest.mark.filterwarnings("ignore:.*has spikes")
+@pytest.mark.parametrize("samples", [290, 1000])
+def test_spikes_and_filled_gaps_across_packets_are_mended_as_in_the_whole_record(toy, samples):
+    holed = without(without(recording((30, 52, 95), 110), 39.5, 40.5), 60, 85)
+    faulty = holed.copy().merge(fill_value="interpolate")
+    for trace in faulty:
+        trace.data[[2899, 2900, 9000]] = 2**23
+    expected = toy.pick(faulty)
+    assert_same_picks(streamed(toy, split(faulty, samples)), expected)
+    assert_same_picks(expected, toy.pick(holed))
