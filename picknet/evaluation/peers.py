@@ -30,7 +30,7 @@ def read_programs(picks: PeerPicks, reference: Reference) -> dict[str, pd.DataFr
     if isinstance(picks, Mapping):
         return {name: read_picks(source) for name, source in picks.items()}
     paths = list(dict.fromkeys(map(Path, [picks] if isinstance(picks, str | Path) else picks)))
-    programs = {}
+    programs: dict[str, pd.DataFrame] = {}
     for stem in dict.fromkeys(path.stem for path in paths):
         programs |= _read_files([path for path in paths if path.stem == stem], reference)
     return programs

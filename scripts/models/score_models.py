@@ -93,6 +93,7 @@ def coverage(metrics: Metrics) -> str:
 
 def results(metrics: Metrics) -> str:
     both = only(metrics, lambda picker: len(picker["phases"]) == 2)
+    shipped = only(both, lambda picker: picker["role"] != "model" or picker["name"] in (*shipped_names(), CAPPED))
     on_p = only(metrics, lambda picker: len(picker["phases"]) == 1 or picker["name"] in ("stalta-aic", CAPPED))
     p_at_rate = tables.equal_rates(on_p, "p_score")[["picker", "at 10/h"]].rename(
         columns={"at 10/h": "P score at 10/h"}
@@ -102,9 +103,10 @@ def results(metrics: Metrics) -> str:
         leads(metrics),
         *(f"Caution: {line}." for line in metrics["cautions"] if "has no picks in" not in line),
         "### Score at equal rates of false picks",
+        "Both sets of noise count here. A published model's picks cannot be set to a higher rate than their own.",
         markdown(tables.equal_rates(both).drop(columns="at 100/h")),
         "### Score by source",
-        markdown(tables.by_source(both)),
+        markdown(tables.by_source(shipped)),
         "### Pickers of P alone",
         markdown(beside(tables.ranking(on_p)[["picker", "P score"]], noise_rates(on_p), p_at_rate)),
         "### Timing of P",
