@@ -22,17 +22,22 @@ from picknet import compare, pick, read_events, read_picks
 HERE = Path(__file__).resolve().parents[2]
 LARGE_PICKS = 30
 COLUMNS = ["network", "station", "location", "channel", "phase", "time", "probability", "uncertainty_s"]
+# Linux's own count of the peak, since getrusage would include the memory of the process that started this one.
+PROGRAM = """
+import os, sys
+from picknet.cli.main import run
+if run(sys.argv[1:]) not in (0, 3):
+    sys.exit(1)
+print(sum(os.times()[:4]), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
 
 
 def command(checkout: Path, *words: object) -> tuple[float, float]:
     """Run picknet from a checkout. The result is its CPU time in s and its peak memory in MB."""
-    program = "import sys; from picknet.cli.main import run; sys.exit(run(sys.argv[1:]))"
     environment = os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1"}
-    process = subprocess.Popen([sys.executable, "-P", "-c", program, *map(str, words)], env=environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
-        sys.exit(f"picknet {words[0]} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    arguments = [sys.executable, "-P", "-c", PROGRAM, *map(str, words)]
+    cpu_s, peak_kb = subprocess.check_output(arguments, env=environment, text=True).split()[-2:]
+    return float(cpu_s), float(peak_kb) / 1024
 
 
 def associate(checkout: Path, picks: pd.DataFrame, folder: Path, work: Path) -> tuple[pd.DataFrame, float, float]:
