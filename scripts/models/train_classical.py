@@ -9,31 +9,16 @@ import argparse
 import time
 from pathlib import Path
 
+import train_shipped
+
 from picknet.picking.models import shipped_names
 from picknet.training.finish import summary
 from picknet.training.recipe import shipped_recipes
 from picknet.training.train import train
 
-ONE_PHASE_SOURCES = ["ncedc"]
-# Left out: sources without P, with no energy above 8 Hz, or with many unlabelled earthquakes.
-TWO_PHASE_SOURCES = [
-    "ncedc",
-    "stead",
-    "sw_china",
-    "diting",
-    "st_helens_p",
-    "muara_laboh",
-    "parkfield",
-    "utah",
-    "switzerland",
-    "vietnam",
-    "noise",
-    "noise_2",
-]
-
 
 def datasets_for(recipe: str, built: Path) -> list[Path]:
-    return [built / "train" / source for source in (TWO_PHASE_SOURCES if "-3c" in recipe else ONE_PHASE_SOURCES)]
+    return train_shipped.datasets_for("mlp-3c-pruned", built) if "-3c" in recipe else [built / "train" / "ncedc"]
 
 
 def main() -> None:
