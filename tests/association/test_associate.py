@@ -100,6 +100,7 @@ def test_associate_then_locate(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "grouped.csv")["event_id"].notna().all()
     assert run(["locate", f"{tmp_path}/grouped.csv", *arguments[1:], "--out", f"{tmp_path}/events.csv"]) == 0
     assert (pd.read_csv(tmp_path / "events.csv")["rms_s"] < 0.1).sum() == 8
+    assert pd.read_csv(tmp_path / "events.csv")["false_probability"].between(0, 0.05).all()
     assert run(["associate", *arguments, "--out", f"{tmp_path}/all.csv", "--keep-all"]) == 0
     assert len(pd.read_csv(tmp_path / "all.csv")) == len(picks)
     assert run(["associate", *arguments, "--out", f"{tmp_path}/x.csv", "--min-picks", "2"]) == 2
