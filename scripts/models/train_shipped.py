@@ -12,14 +12,18 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from picknet.evaluation.reference import open_datasets
 from picknet.picking.models import MODEL_FILE
-from picknet.training.finish import summary
-from picknet.training.run_folder import WEIGHTS_FILE, Run
+from picknet.training.finish import finish_run, summary
+from picknet.training.registry import build_learner
+from picknet.training.run_folder import WEIGHTS_FILE, Run, open_run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 RECIPES = {"unet-v1": "unet-v1", "unet": "unet-corpus", "mlp-pruned": "mlp-pruned", "mlp-3c-pruned": "mlp-3c-pruned"}
 STARTS_FROM = {"unet": "unet-v1"}
+# The rest is the starting model's weights, which wins back some of what was lost on local earthquakes.
+NEW_WEIGHTS_SHARE = 0.75
 NOT_IN_UNET_V1 = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
 PERCEPTRON_SOURCES = (
@@ -45,6 +49,17 @@ def datasets_for(name: str, built: Path) -> list[Path]:
     return sorted(source for source in (built / "train").iterdir() if source.name not in left_out)
 
 
+def blend(run: Run, start: Run, datasets: list[Path], folder: Path) -> Run:
+    """A finished run in `folder`, whose weights lie between those of `start` and `run`."""
+    network, learnt = start.load_network(), run.load_network().state_dict()
+    network.load_state_dict(
+        {key: old.lerp(learnt[key], NEW_WEIGHTS_SHARE) for key, old in network.state_dict().items()}
+    )
+    opened = open_datasets(datasets)
+    learner = build_learner(run.recipe, network, opened, folder)
+    return finish_run(replace(run, folder=folder), learner, opened, run.folder.name, start)
+
+
 def ship(run: Run, folder: Path) -> None:
     """Copy what picking and fine-tuning need. The datasets' paths mean nothing on another machine."""
     data = tuple(record.model_copy(update={"path": f"train/{record.name}"}) for record in run.record.data)
@@ -63,6 +78,8 @@ def main() -> None:
         out = arguments.runs / name
         datasets = datasets_for(name, arguments.built)
         run = train(datasets, None, out, recipe=RECIPES[name], start_from=STARTS_FROM.get(name), resume=out.exists())
+        if name in STARTS_FROM:
+            run = blend(run, open_run(STARTS_FROM[name]), datasets, arguments.runs / f"{name}-blended")
         ship(run, MODELS / name)
         print(summary(run))
 
