@@ -1,4 +1,4 @@
-"""Compare variants of unet-v1's recipe on sources that are left out of training.
+"""Compare variants of the U-Net's recipe on sources that are left out of training.
 
 Usage: python scripts/models/compare_unet.py DATA OUT [VARIANT...]
 
@@ -38,10 +38,10 @@ VARIANTS: dict[str, tuple[str, ...]] = {
 
 
 def compare(data: Path, out: Path, name: str, changes: Sequence[str]) -> str:
-    sources = datasets_for("unet-v1", data)
+    sources = datasets_for("unet", data)
     kept = [source for source in sources if source.name not in LEFT_OUT]
     overrides = parse_overrides([*SHORT_RUN, *changes])
-    run = train(kept, "unet", out / name, recipe="unet-v1", overrides=overrides, resume=(out / name).exists())
+    run = train(kept, "unet", out / name, recipe="unet-corpus", overrides=overrides, resume=(out / name).exists())
     unseen = [data / "train" / source for source in LEFT_OUT]
     picker = load_picker(run.folder)
     picker = picker.with_thresholds(dict.fromkeys(picker.spec.phases, THRESHOLD))

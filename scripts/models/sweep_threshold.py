@@ -1,4 +1,4 @@
-"""Choose the shipped U-Net's thresholds, and say whether it should replace unet-v1.
+"""Choose unet-quiet's thresholds, or another candidate's, and say whether it beats unet-v1 on dev.
 
 Usage: python scripts/models/sweep_threshold.py BUILT [MODEL]
 
@@ -7,7 +7,7 @@ five scores: on all of dev and on vietnam's regional dev records, each with thre
 alone, and on dev made faint by added noise. Dev's noise records are also played faster and slower, and with their
 vertical alone, to make more of them. The choice is the pair of thresholds of most merit that makes at most 40 % of
 unet-v1's false picks there. Halving them is the aim, and the rest is a margin, since dev's noise is more like the
-training noise than a user's is. The model should replace unet-v1 if it then has more merit, and has lost no more than
+training noise than a user's is. The model beats unet-v1 if it then has more merit, and has lost no more than
 0.005 on dev as recorded.
 """
 
@@ -89,7 +89,7 @@ def pairs(parts: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("built", type=Path)
-    parser.add_argument("model", nargs="?", default="default")
+    parser.add_argument("model", nargs="?", default="unet-quiet")
     arguments = parser.parse_args()
     labelled = [path for path in sorted((arguments.built / "train").iterdir()) if not path.name.startswith("noise")]
     references = [build_reference(labelled, "dev"), regional_reference(arguments.built, "dev")]
@@ -106,7 +106,7 @@ def main() -> None:
     after = quiet.loc[p, s]
     print(pd.DataFrame({EARLIER: before, arguments.model: after}).T.round(3).to_string())
     is_better = after["merit"] > before["merit"] and after["dev"] >= before["dev"] - 0.005
-    print(f"Choose P {p} and S {s}. It {'should' if is_better else 'should not'} replace {EARLIER}.")
+    print(f"Choose P {p} and S {s}. It {'beats' if is_better else 'does not beat'} {EARLIER} on dev.")
 
 
 if __name__ == "__main__":

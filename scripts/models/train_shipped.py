@@ -3,7 +3,7 @@
 Usage: python scripts/models/train_shipped.py BUILT RUNS [NAME...]
 
 BUILT is what build_corpus.py wrote; only its train/ is read. Runs are kept in RUNS, so the script can be stopped and
-started again. unet starts from the unet-v1 that is in models/.
+started again. unet-quiet starts from the unet that is in models/.
 The model cards are not rewritten: take their figures from score_models.py.
 """
 
@@ -20,11 +20,16 @@ from picknet.training.run_folder import WEIGHTS_FILE, Run, open_run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
-RECIPES = {"unet-v1": "unet-v1", "unet": "unet-corpus", "mlp-pruned": "mlp-pruned", "mlp-3c-pruned": "mlp-3c-pruned"}
-STARTS_FROM = {"unet": "unet-v1"}
+RECIPES = {
+    "unet": "unet-corpus",
+    "unet-quiet": "unet-quiet",
+    "mlp-pruned": "mlp-pruned",
+    "mlp-3c-pruned": "mlp-3c-pruned",
+}
+STARTS_FROM = {"unet-quiet": "unet"}
 # The rest is the starting model's weights, which wins back some of what was lost on local earthquakes.
 NEW_WEIGHTS_SHARE = 0.75
-NOT_IN_UNET_V1 = ("noise_2", "vietnam")
+NOT_IN_UNET = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
 PERCEPTRON_SOURCES = (
     "ncedc",
@@ -45,7 +50,7 @@ def datasets_for(name: str, built: Path) -> list[Path]:
         return [built / "train" / source for source in (*PERCEPTRON_SOURCES[:-1], "vietnam", "noise", "noise_2")]
     if name == "mlp-pruned":
         return [built / "train" / source for source in PERCEPTRON_SOURCES]
-    left_out = NOT_IN_UNET_V1 if name == "unet-v1" else ()
+    left_out = NOT_IN_UNET if name == "unet" else ()
     return sorted(source for source in (built / "train").iterdir() if source.name not in left_out)
 
 
