@@ -113,8 +113,10 @@ def _picker(comparison: Comparison, item: Assessment) -> dict[str, Any]:
             for name in ("distance", "magnitude")
         },
         "score_all_cells": item.estimate("score_all_cells"),
-        "difference_from_best": {
-            measure: item.difference(comparison.ranked[0], measure) for measure in ("score", "score_all_cells")
+        "difference_from_others": {
+            other.name: {measure: item.difference(other, measure) for measure in ("score", "score_all_cells")}
+            for other in comparison.challengers
+            if other is not item
         },
         "false_picks_by_source": item.false_picks_by_source,
         "timing": _timing(comparison, item),

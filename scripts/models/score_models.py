@@ -23,7 +23,7 @@ from picknet.evaluation.reference import build_reference
 from picknet.evaluation.report import tables
 from picknet.evaluation.thresholds import choose_thresholds
 from picknet.io.atomic import write_text
-from picknet.picking.models import MODEL_FILE, shipped_names
+from picknet.picking.models import DEFAULT_MODEL, MODEL_FILE, shipped_names
 from picknet.picking.picker import Picker
 from picknet.picking.stalta.picker import StaLtaPicker
 from picknet.picking.stalta.settings import StaLtaSettings
@@ -68,15 +68,20 @@ def noise_rates(metrics: Metrics) -> pd.DataFrame:
     return tables.noise_by_source(metrics).set_index("picker").add_prefix("false/h, ").reset_index()
 
 
+def default_picker(metrics: Metrics) -> Metrics:
+    return next(picker for picker in metrics["pickers"] if picker["name"] == DEFAULT_MODEL)
+
+
 def leads(metrics: Metrics) -> str:
-    """The best picker against the best published model, by each way of scoring."""
+    """The default picker against the best published model, by each way of scoring."""
     sentences = []
     for measure, scope in (("score", "By the score"), ("score_all_cells", "With all cells")):
         peers = (picker for picker in metrics["pickers"] if picker["role"] == "picks")
         peer = max(peers, key=lambda picker: picker[measure]["value"])
-        value, low, high = (-peer["difference_from_best"][measure][key] for key in ("value", "high", "low"))
+        lead = default_picker(metrics)["difference_from_others"][peer["name"]][measure]
+        value, low, high = lead["value"], lead["low"], lead["high"]
         sentences.append(
-            f"{scope}, `{metrics['pickers'][0]['name']}` minus the closest published model, `{peer['name']}`, is "
+            f"{scope}, the default, `{DEFAULT_MODEL}`, minus the best published model, `{peer['name']}`, is "
             f"{value:+.3f} ({low:+.3f} to {high:+.3f}),\n"
             f"which is {'within' if low <= 0 <= high else 'more than'} chance."
         )
@@ -84,7 +89,7 @@ def leads(metrics: Metrics) -> str:
 
 
 def coverage(metrics: Metrics) -> str:
-    picker = next(picker for picker in metrics["pickers"] if picker["coverage"]["all"]["68"] is not None)
+    picker = default_picker(metrics)
     shares = {"all sources": picker["coverage"]["all"]}
     shares |= {name: source["coverage"] for name, source in picker["by_source"].items()}
     parts = (f"{name} {own['68']:.0%} and {own['95']:.0%}" for name, own in shares.items())
@@ -128,7 +133,7 @@ def score(arguments: argparse.Namespace) -> None:
     models[CAPPED] = capped_stalta(arguments.built, arguments.out)
     evaluation = evaluate(
         sorted((arguments.built / "test").iterdir()),
-        [model for name, model in models.items() if name not in arguments.without],
+        [model for name, model in models.items() if name == DEFAULT_MODEL or name not in arguments.without],
         picks=peers,
         out=arguments.out,
         coarse_sources=COARSE_SOURCES,
@@ -141,7 +146,9 @@ def main() -> None:
     parser.add_argument("built", type=Path)
     parser.add_argument("--out", type=Path, required=True, help="the folder for metrics.json and report.html")
     parser.add_argument("--runs", type=Path, help="a folder of run folders")
-    parser.add_argument("--without", action="append", default=[], metavar="NAME", help="leave a model out")
+    parser.add_argument(
+        "--without", action="append", default=[], metavar="NAME", help="leave out a model other than the default"
+    )
     parser.add_argument("--page-only", action="store_true", help="score nothing, and use the metrics.json in --out")
     arguments = parser.parse_args()
     if END not in PAGE.read_text(encoding="utf-8").partition(BEGIN)[2]:

@@ -79,6 +79,7 @@ def test_a_lead_that_is_bought_with_false_picks_is_gone_at_an_equal_rate(with_no
     assert [at_30[name][0]["score"]["value"] for name in ("eager", "careful")] == pytest.approx(
         [2 / 5, 6 / 7], abs=1e-5
     )
+    assert found["careful"]["difference_from_others"]["partial"]["score"]["value"] == 0
     assert at_30["partial"] == [] and list(found["partial"]["false_picks_by_source"]) == ["a"]
     assert metrics["verdict"][0].startswith("eager scores highest")
     assert "30 false picks per station-hour each, careful scores highest" in metrics["verdict"][1]
@@ -90,6 +91,7 @@ def test_all_cells_stand_beside_a_score_that_leaves_some_out(tmp_path):
     metrics, found = measured(build_reference(dataset, "test", coarse_sources=["a"]), late=late, exact=exact)
     assert (found["late"]["score"]["value"], found["late"]["score_all_cells"]["value"]) == (1, 0.5)
     assert "leaves out the 0.1 s cells of a. With all cells, exact scores highest, 0.857" in metrics["verdict"][1]
+    assert found["exact"]["score_all_cells"]["value"] == pytest.approx(6 / 7, abs=1e-5)
     assert "all cells" in tables.ranking(metrics)
     # These records hold no known noise.
     assert metrics["noise_pick_kind"] == "unlabelled" and "unlabelled picks/h" in tables.ranking(metrics)
