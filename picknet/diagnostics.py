@@ -72,7 +72,7 @@ def fold(notices: Iterable[Notice]) -> Iterator[Notice]:
         if len(others) < _MOST_UNFOLDED:
             yield from (first, *others)
             continue
-        subjects = dict.fromkeys(one.message.split(": ")[0] for one in (first, *others) if ": " in one.message)
+        subjects = dict.fromkeys(one.message.split(": " if ": " in one.message else " ")[0] for one in (first, *others))
         examples = "; ".join(islice(subjects, 1, _EXAMPLES + 1))
         more = f"{len(others)} more like it" + (f", such as {examples}" if examples else "")
         yield Notice(f"{first.message} (and {more}; PICKNET_ALL_NOTICES=1 lists them)", first.is_skip)
