@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import torch
@@ -162,13 +163,19 @@ def _choose_recipe(
         tables.setdefault("time_scale", start.spec.time_scale)
         learning = tables.get("learning")
         if isinstance(learning, dict) and learning.get("rule") == "finetune":
-            tables["learning"] = {
-                key: value for key, value in start.recipe.learning.items() if key in _CURVE_SHAPES
-            } | learning
+            tables["learning"] = _suited_to(start) | learning
     chosen = Recipe.parse({"model": model} | tables, path)
     if model not in (None, chosen.model):
         raise UsageError(f"{path}: is a recipe for {chosen.model}, not for {model}")
     return chosen, path
+
+
+def _suited_to(start: Run) -> dict[str, Any]:
+    """The settings of the rule `finetune` that depend on the starting model."""
+    shapes = {key: value for key, value in start.recipe.learning.items() if key in _CURVE_SHAPES}
+    # Well above its thresholds, or no noise record could ever take a false pick away.
+    threshold = fmean(start.spec.thresholds.values())
+    return shapes | {"sure_probability": round(threshold + 0.45 * (1 - threshold), 2)}
 
 
 def _replacement_folder(out: Path) -> Path:
