@@ -43,7 +43,7 @@ class WindowNetwork(Network):
 
     def like_targets(self, values: Tensor) -> Tensor:
         """From (phases, windows) to (windows, *phase_shape)."""
-        return values.T.reshape(-1, *self.phase_shape)
+        return values.reshape(self.phase_count, -1).T.reshape(-1, *self.phase_shape)
 
     @property
     def layout(self) -> ScanLayout:
@@ -52,10 +52,11 @@ class WindowNetwork(Network):
     def scan(self, waveform: Tensor) -> dict[str, Tensor]:
         inputs, audible = self.window.slide(waveform)
         probability, timing = self.respond(inputs)
+        shape = 1, self.phase_count, -1
         # NaN runs through the network, in the columns of the windows that hold it, and is dropped here.
         return {
-            "probability": torch.where(audible, probability, 0.0)[None],
-            "timing": torch.where(audible, timing.clamp(min=_SILENT_TIMING), _SILENT_TIMING)[None],
+            "probability": torch.where(audible, probability, 0.0).reshape(shape),
+            "timing": torch.where(audible, timing.clamp(min=_SILENT_TIMING), _SILENT_TIMING).reshape(shape),
         }
 
 
@@ -64,7 +65,7 @@ class LogitNetwork(WindowNetwork):
 
     @abstractmethod
     def logit(self, inputs: Inputs) -> Tensor:
-        """(phases, windows)"""
+        """(phases, windows); for one phase, (windows,) will do."""
 
     def respond(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         logit = self.logit(inputs)

@@ -1,3 +1,4 @@
+import obspy
 import pytest
 
 import picknet
@@ -61,4 +62,4 @@ def test_from_the_page_to_a_trained_picker(home, tmp_path):
     assert len(dataset.labels()) == len(log.picks()) - 1
     brief = {"trainer": {"max_epochs": 1}, "learning": {"batches_per_epoch": 2, "dev_batches": 1}}
     run = picknet.train(dataset, out=tmp_path / "run", start_from="default", overrides=brief)
-    assert len(picknet.pick(waveforms, run.folder))
+    assert picknet.pick(obspy.read(), run.folder)["phase"].tolist()[:2] == ["P", "S"]
