@@ -82,4 +82,4 @@ def to_stream(segments: Iterable[Segment]) -> "Stream":
 
 
 def format_time(time_ns: int) -> str:
-    return f"{np.datetime64((time_ns + 500) // 1000, 'us')}Z"
+    return f"{np.datetime64((int(time_ns) + 500) // 1000, 'us')}Z"
