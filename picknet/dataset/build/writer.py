@@ -14,6 +14,7 @@ from picknet.dataset.false_picks import FALSE_PICK_COLUMNS, FALSE_PICKS_FILE
 from picknet.dataset.quality import Quality
 from picknet.dataset.record import COMPONENTS, Label, Record
 from picknet.io.atomic import atomic_directory
+from picknet.io.review_log import carry_over
 from picknet.io.text.delimited import write_table
 from picknet.signal.conditioning import true_runs
 
@@ -131,3 +132,4 @@ def write_dataset(out: str | Path, *, force: bool = False) -> Iterator[DatasetWr
             writer = DatasetWriter(file)
             yield writer
         writer.write_tables(folder)
+        carry_over(Path(out), folder)
