@@ -1,5 +1,6 @@
 """Records from a SeedLink server (protocol 3 or 4), through EarthScope's client, resuming after any interruption."""
 
+import logging
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -29,6 +30,9 @@ _SMALLEST_LOSS_NS = NS_PER_S
 _SOCKET_TIMEOUT_S = 30.0
 _KEEPALIVE_S = 60.0
 _SILENCE_BEFORE_RECONNECTING_S = 180.0
+
+# Refusals are reported here, once; without a handler the library would print its own at every connection.
+logging.getLogger("seedlink_client").addHandler(logging.NullHandler())
 
 
 class SeedLinkSource:
