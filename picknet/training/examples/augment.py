@@ -91,6 +91,15 @@ def scatter(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
     return blurred * present_components(data)
 
 
+def steepen(data: np.ndarray, s_position: float, rng: Generator, rate_hz: float) -> np.ndarray:
+    """Weaken the horizontals before the S and the vertical after it. The change is gradual, so it marks no onset."""
+    edges = [s_position, s_position + rng.uniform(0.2, 1.0) * rate_hz]
+    after = np.interp(np.arange(data.shape[1]), edges, [0, 1]).astype(np.float32)
+    p_horizontal, s_vertical = (log_uniform(rng, 0.4, 1.0) for _ in range(2))
+    horizontal = p_horizontal + (1 - p_horizontal) * after
+    return data * np.stack([1 - (1 - s_vertical) * after, horizontal, horizontal])
+
+
 def prolong(data: np.ndarray, start: int, stop: int, extra: int, hop: int, rng: Generator) -> np.ndarray:
     """Spread data[start:stop] over `extra` more samples and keep its spectrum, by overlapping short grains.
 

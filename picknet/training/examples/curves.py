@@ -1,5 +1,6 @@
 """Training examples for a fully convolutional picker: augmented excerpts, and what to learn from each."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, NamedTuple
 
@@ -12,6 +13,7 @@ from picknet.settings import Settings
 from picknet.training.examples import augment
 from picknet.training.examples.augment import log_uniform, present_components, rms
 from picknet.training.examples.excerpts import Arrivals, Excerpt, ExcerptSource
+from picknet.training.examples.hard_noise import HardNoise
 
 Share = Annotated[float, Field(ge=0, le=1)]
 FAR_S = 100.0
@@ -24,6 +26,8 @@ class Augmentation(Settings):
     """The share of examples that gets each change."""
 
     noise_only: Share = 0.18
+    hard_noise: Share = 0.0
+    """Of the noise-only examples, those taken from the noise that the network came nearest to picking this epoch."""
     bursty_noise: Share = 0.5
     """Of the noise-only examples, those that take the least steady of several draws: steady noise teaches little."""
     gusty_noise: Share = 0.1
@@ -33,6 +37,8 @@ class Augmentation(Settings):
     prolonged: Share = 0.25
     """A longer S-P with the same spectrum, where the excerpt has room for it."""
     scattered: Share = 0.1
+    polarised: Share = 0.0
+    """A steeper ray, which puts more of the P on the vertical and more of the S on the horizontals."""
     second_event: Share = 0.2
     overlapped: Share = 0.2
     """Another earthquake's P between the first one's P and S, where there are three components and room for it."""
@@ -66,9 +72,11 @@ class Example(NamedTuple):
     """1 between P and S, and 1 in the S coda."""
 
 
-def draw_example(source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator) -> Example:
+def draw_example(
+    source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator, hard_noise: Sequence[HardNoise] = ()
+) -> Example:
     maker = _Maker(source, samples, shares, rng)
-    excerpt = maker.noise_excerpt() if maker.happens(shares.noise_only) else maker.earthquake_excerpt()
+    excerpt = maker.noise_excerpt(hard_noise) if maker.happens(shares.noise_only) else maker.earthquake_excerpt()
     waveform = maker.as_recorded(excerpt.data)
     if maker.happens(shares.cut):
         maker.cut(excerpt)
@@ -87,8 +95,11 @@ class _Maker:
     def happens(self, share: float) -> bool:
         return self.rng.random() < share
 
-    def noise_excerpt(self) -> Excerpt:
-        data = self._noise(candidates=4 if self.happens(self.shares.bursty_noise) else 1)
+    def noise_excerpt(self, hard_noise: Sequence[HardNoise]) -> Excerpt:
+        if hard_noise and self.happens(self.shares.hard_noise):
+            data = hard_noise[self.rng.integers(len(hard_noise))].excerpt(self.samples, self.rng)
+        else:
+            data = self._noise(candidates=4 if self.happens(self.shares.bursty_noise) else 1)
         if self.happens(self.shares.added_noise / 2):
             data = data + self._noise() * log_uniform(self.rng, 0.1, 1.0)
         if self.happens(2 * self.shares.disturbed):
@@ -103,6 +114,8 @@ class _Maker:
             self._prolong(excerpt)
         if self.happens(self.shares.scattered):
             excerpt.data = augment.scatter(excerpt.data, self.rng, self.rate_hz)
+        if self.shares.polarised and self.happens(self.shares.polarised):
+            self._polarise(excerpt)
         if self.happens(self.shares.overlapped):
             self._overlap_event(excerpt)
         if self.happens(self.shares.second_event):
@@ -193,6 +206,11 @@ class _Maker:
             excerpt.data = augment.prolong(excerpt.data, start, stop, extra, hop, self.rng)[:, : self.samples]
             excerpt.has_data = np.insert(excerpt.has_data, start, np.ones(extra, dtype=bool))[: self.samples]
             excerpt.events = [Arrivals(p, s + extra)]
+
+    def _polarise(self, excerpt: Excerpt) -> None:
+        (p, s), *others = excerpt.events
+        if not others and p < s:
+            excerpt.data = augment.steepen(excerpt.data, s, self.rng, self.rate_hz)
 
     def _follow_with_event(self, excerpt: Excerpt) -> None:
         """Put another earthquake after the last one, strong enough to be seen in its coda."""
