@@ -15,23 +15,37 @@ Amplitude = Literal["signed", "absolute", "root", "fourth_root"]
 
 
 class WindowSettings(Settings):
+    """How a stretch of record becomes the inputs of a classical network.
+
+    The record is resampled and high-passed. Then `amplitude`, `smoothing_s`, `decimation` and `normalisation` are
+    applied, in that order. The same steps cut the training windows and run inside the exported file.
+    """
+
     length_s: float = Field(default=2.0, gt=0)
+    """The window's length in seconds. The pick lies on its middle sample: sample 60 of 120, counted from 0."""
     rate_hz: float = Field(default=60.0, gt=0, le=2000)
+    """The sampling rate in Hz to which records are resampled."""
     phase: Literal["P", "Pn", "S", "PS"] = "P"
-    """P and S take in their whole families, and PS has an output for each. Pn takes only labels of that name."""
+    """What to pick. P and S take in their families (Pg, Pn...), PS has an output for each, and Pn takes only Pn."""
     components: Literal["Z", "ZNE"] = "Z"
+    """Whether the network sees the vertical alone or all three components."""
     highpass_hz: float = Field(default=1.0, gt=0)
+    """The corner of the high-pass filter in Hz. It is causal, so that nothing leaks ahead of an onset."""
     amplitude: Amplitude = "signed"
-    """Samples as they are, or rectified. Roots of these keep a weak onset visible before a strong wave."""
+    """Whether samples keep their sign or are rectified. Roots keep a weak onset visible before a strong wave."""
     smoothing_s: float = Field(default=0.0, ge=0, le=10)
-    """Length of a trailing mean, which turns rectified samples into an envelope."""
+    """The length in seconds of a trailing mean, which turns rectified samples into an envelope."""
     decimation: int = Field(default=1, ge=1)
+    """Keep one sample in this many, after a zero-delay anti-alias filter. Of 120 samples, 10 leaves 12 inputs."""
     normalisation: Literal["peak", "rms", "length"] = "peak"
     """What is scaled to 1 in each window: its largest value, its RMS, or its length as a vector."""
     band_edges_hz: tuple[float, ...] = Field(default=(), max_length=15)
-    """With these, the inputs are the energy in the bands that they divide, and the four settings above are unused."""
+    """Frequencies in Hz that divide the signal into bands, whose energies become the inputs.
+
+    This needs three components, and replaces `amplitude`, `smoothing_s`, `decimation` and `normalisation`.
+    """
     step_samples: int = Field(default=1, ge=1)
-    """How far the window moves at a time. Picks are placed between the steps by interpolation."""
+    """How many samples the window moves at a time. Longer steps are faster, and picks are interpolated between."""
 
     @property
     def samples(self) -> int:

@@ -23,38 +23,55 @@ _LONGEST_S_MINUS_P_S = 60.0
 
 
 class Augmentation(Settings):
-    """The share of examples that gets each change."""
+    """Random changes that make more examples out of a few records.
+
+    Every example also has its horizontals turned and its polarities flipped at random.
+    """
 
     noise_only: Share = 0.18
+    """The share of examples that hold no earthquake."""
     hard_noise: Share = 0.0
-    """Of the noise-only examples, those taken from the noise that the network came nearest to picking this epoch."""
+    """The share of noise-only examples taken from the noise that the network came nearest to picking this epoch."""
     bursty_noise: Share = 0.5
-    """Of the noise-only examples, those that take the least steady of several draws: steady noise teaches little."""
+    """The share of noise-only examples that take the least steady of several draws. Steady noise teaches little."""
     gusty_noise: Share = 0.1
-    """Of all noise, alone or added, that which has a second noise swelling and fading on top of it."""
+    """The share of all noise that has a second noise swelling and fading on top of it, like traffic or wind."""
     stretched: Share = 0.7
+    """The share of examples whose time is stretched by a factor from `stretch`."""
     stretch: tuple[PositiveFloat, PositiveFloat] = (0.6, 2.5)
+    """The least and the greatest factor by which time is stretched."""
     prolonged: Share = 0.25
-    """A longer S-P with the same spectrum, where the excerpt has room for it."""
+    """The share of examples given a longer S-P with the same spectrum, as in a regional record, if there is room."""
     scattered: Share = 0.1
+    """The share of examples whose onsets are made emergent by a train of echoes."""
     polarised: Share = 0.0
-    """A steeper ray, which puts more of the P on the vertical and more of the S on the horizontals."""
+    """The share of examples given a steeper ray: more of the P on the vertical, and of the S on the horizontals."""
     second_event: Share = 0.2
+    """The share of examples that get another earthquake in the coda."""
     overlapped: Share = 0.2
-    """Another earthquake's P between the first one's P and S, where there are three components and room for it."""
+    """The share of three-component examples that get another earthquake's P between their P and S, if it fits."""
     added_noise: Share = 0.6
+    """The share of examples that get real or coloured noise added, at a ratio from `signal_to_noise`."""
     signal_to_noise: tuple[PositiveFloat, PositiveFloat] = (0.6, 20.0)
+    """The least and the greatest ratio of the signal to the noise that is added."""
     disturbed: Share = 0.1
+    """The share of examples that get spikes, steps, knocks or passing vehicles."""
     bursts: Share = 0.04
+    """The share of examples that get bursts of noise with no coda. Noise-only examples get them six times as often."""
     filtered: Share = 0.4
+    """The share of examples that are filtered, as if by another sensor or site."""
     lower_rate: Share = 0.15
+    """The share of examples that look as if they were sampled at 20 to 50 Hz."""
     clipped: Share = 0.03
+    """The share of examples that are clipped, as by a saturated sensor."""
     vertical_only: Share = 0.25
+    """The share of examples that lose both horizontals."""
     one_component_lost: Share = 0.04
+    """The share of examples that lose one component."""
     cut: Share = 0.12
-    """A gap, or a record that begins or ends inside the excerpt."""
+    """The share of examples that get a gap, or whose record begins or ends inside the excerpt."""
     unfinished: Share = 0.04
-    """The data end just after an onset, as they do when a stream makes a provisional pick."""
+    """The share of examples that end just after an onset or another sharp rise, as for a provisional pick."""
 
 
 NO_AUGMENTATION = Augmentation.model_validate({name: 0.0 for name, value in Augmentation() if isinstance(value, float)})

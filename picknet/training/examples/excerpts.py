@@ -25,14 +25,14 @@ _SHORTEST_NOISE_S = 8.0
 
 
 class SourceSettings(Settings):
-    """How one dataset is used."""
+    """How one of several training datasets is used. NAME is the name of its folder."""
 
     weight: float = Field(default=1.0, ge=0)
     """A dataset is drawn in proportion to this times the square root of its number of labelled arrivals."""
     stretch: tuple[PositiveFloat, PositiveFloat] | None = None
-    """Replaces the general range of time stretching."""
+    """The least and the greatest factor of time stretching for this dataset, in place of the general range."""
     incomplete: bool = False
-    """Its records hold many unlabelled earthquakes, so a pick far from any label is barely penalised."""
+    """Set this if the records hold many unlabelled earthquakes. A pick far from any label is then barely penalised."""
 
 
 class Arrivals(NamedTuple):

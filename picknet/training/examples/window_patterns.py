@@ -24,32 +24,37 @@ _SPIKE_RANGE = (4.0, 300.0)
 
 
 class PatternSettings(Settings):
-    """The first four are numbers of windows per epoch. The defaults are the thesis's training set."""
+    """The windows that a classical network is shown. The defaults are the training set of Rengifo's thesis.
+
+    The dev loss is taken on one fixed draw from the dev split.
+    """
 
     aligned: int = Field(default=848, ge=1, le=_MOST_WINDOWS)
-    """With an onset at the pick."""
+    """The number of windows in an epoch that have an onset at the pick."""
     off_centre: int = Field(default=0, ge=0, le=_MOST_WINDOWS)
-    """With an onset elsewhere in the window: these teach timing."""
+    """The number of windows in an epoch that have an onset elsewhere in the window. These teach timing."""
     coda: int = Field(default=0, ge=0, le=_MOST_WINDOWS)
-    """From the rest of an earthquake, its other phase included."""
+    """The number of windows in an epoch from the rest of an earthquake that has a label for each phase picked."""
     noise: int = Field(default=940, ge=0, le=_MOST_WINDOWS)
+    """The number of windows in an epoch from noise records, and from before the P."""
     rise_share: float = Field(default=0.0, ge=0, le=1)
-    """Share of coda and noise windows that are centred on a jump in amplitude."""
+    """The share of coda and noise windows that are centred on a jump in amplitude."""
     target_width_s: float = Field(default=0.04, gt=0)
-    """The target falls from 1 at an onset as a Gaussian of this standard deviation."""
+    """The target falls from 1 at an onset as a Gaussian with this standard deviation, in seconds."""
     redraw: bool = False
-    """Draw new windows every epoch."""
+    """Whether to draw new windows for every epoch."""
     stretch: float = Field(default=1.0, ge=1, le=4)
     """Time runs faster or slower by up to this factor."""
     noisy_share: float = Field(default=0.0, ge=0, le=1)
-    """Share of windows that have another record's noise added."""
+    """The share of windows that have another record's noise added."""
     spike_share: float = Field(default=0.0, ge=0, le=1)
-    """Share of noise windows that have a spike added."""
+    """The share of noise windows that have a spike added."""
     lone_vertical_share: float = Field(default=0.0, ge=0, le=1)
+    """The share of windows with a vertical and horizontals that lose their horizontals."""
     no_vertical_share: float = Field(default=0.0, ge=0, le=1)
-    """Shares of the windows with both that lose their horizontals, and their vertical."""
+    """The share of windows with a vertical and horizontals that lose their vertical."""
     max_records: int = Field(default=5000, ge=1)
-    """The most that are held in memory from each dataset."""
+    """The most records that are used from each dataset, chosen at random. Raise it for one large dataset."""
 
 
 class Patterns(NamedTuple):
