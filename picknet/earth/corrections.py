@@ -12,13 +12,23 @@ from picknet.io.text.delimited import describe, read_columns
 from picknet.io.text.headers import NETWORK, STATION, Column
 from picknet.io.text.phases import phase_family
 
-_COLUMNS = NETWORK, STATION, Column("phase", required=True), Column("correction_s", "number", required=True)
+CORRECTIONS = (
+    NETWORK,
+    STATION,
+    Column("phase", required=True, meaning="P or S."),
+    Column(
+        "correction_s",
+        "number",
+        required=True,
+        meaning="The delay in seconds, which is subtracted from the station's picks of that phase.",
+    ),
+)
 _KEY = ["network", "station", "phase"]
 
 
 def read_corrections(source: str | Path | pd.DataFrame) -> pd.DataFrame:
     """The columns network, station, phase (P or S) and correction_s."""
-    table = complete(read_columns(source, _COLUMNS, strict=True), _COLUMNS)
+    table = complete(read_columns(source, CORRECTIONS, strict=True), CORRECTIONS)
     table = table.assign(phase=table["phase"].map(phase_family))[[*_KEY, "correction_s"]].drop_duplicates()
     for faulty, fault in (
         (table["phase"].isna(), "has a phase that is neither P nor S"),

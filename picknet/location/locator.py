@@ -33,18 +33,34 @@ class NotLocatableError(PicknetError):
 
 
 class LocationSettings(Settings):
-    depth_km: float | None = None  # hold every event at this depth
-    min_depth_km: float | None = None  # left out: the highest station that picked, or sea level if that is higher
-    max_depth_km: float | None = None  # left out: the picks' search_volume, or the model's bottom, at most 700 km
-    margin_km: float | None = Field(default=None, ge=0, le=3000)  # beyond the stations; left out: the search_volume
-    # fit: P and S take the branch that fits; named: they are first arrivals; first: so are Pg, Pn, Sg and Sn.
+    """Where an event may lie, and how the location methods search for it."""
+
+    depth_km: float | None = None
+    """Hold every event at this depth, in km below sea level. Three picks are then enough."""
+    min_depth_km: float | None = None
+    """The shallowest source in km. By default it is the highest station that picked, or sea level if higher."""
+    max_depth_km: float | None = None
+    """The deepest source in km. By default it is as association searched, or the model's bottom, at most 700."""
+    margin_km: float | None = Field(default=None, ge=0, le=3000)
+    """How far beyond the stations an event may lie, in km. By default it is as association searched, or unlimited."""
     branches: Literal["fit", "named", "first"] = "fit"
+    """Which wave a pick is taken for.
+
+    With `fit`, a pick named P or S takes the branch that fits, such as Sg. With `named`, it is a first arrival, and
+    only picks named Pg, Sg and so on are later waves. With `first`, every pick is a first arrival.
+    """
     seed: int = Field(default=0, ge=0)
-    norm: float = Field(default=1.25, ge=1, le=2)  # vfsa: the p of the Lp misfit
-    iterations: int = Field(default=1000, ge=1, le=1_000_000)  # vfsa: steps of annealing
-    hybrid: bool = True  # vfsa: finish with BFGS
-    sampler: Literal["octree", "metropolis"] = "octree"  # edt, gaussian
-    samples: int = Field(default=3000, ge=500, le=1_000_000)  # edt, gaussian: evaluations of the density
+    """The seed of the methods that draw random numbers. The same seed gives the same result."""
+    norm: float = Field(default=1.25, ge=1, le=2)
+    """For `vfsa`, the p of the Lp misfit. At 2 it is least squares, and lower values resist outliers."""
+    iterations: int = Field(default=1000, ge=1, le=1_000_000)
+    """For `vfsa`, the number of steps of annealing."""
+    hybrid: bool = True
+    """For `vfsa`, whether to finish with a descent by BFGS."""
+    sampler: Literal["octree", "metropolis"] = "octree"
+    """For `edt` and `gaussian`, the method that explores the probability density."""
+    samples: int = Field(default=3000, ge=500, le=1_000_000)
+    """For `edt` and `gaussian`, the number of points at which the density is evaluated."""
 
     def method_settings(self) -> set[str]:
         """The names of the settings given that only some methods read."""

@@ -26,12 +26,17 @@ class MagnitudeScale(Settings):
     """
 
     format_version: int = FORMAT_VERSION
+    """The version of the file's format."""
     spreading: float = 1.11
+    """The factor on the logarithm of the distance, which allows for geometrical spreading."""
     attenuation_per_km: float = 0.00189
+    """The factor on the distance in km, which allows for attenuation."""
     offset: float = -2.09
+    """The constant term."""
     component: Literal["horizontal", "vertical"] = "horizontal"
+    """The components on which amplitudes are read. Verticals give the magnitude type MLv."""
     corrections: dict[str, float] = Field(default_factory=dict)
-    """By NET.STA, or by .STA for a station of any network."""
+    """What is added to each station's magnitude, by `NET.STA`, or by `.STA` for a station of any network."""
 
     @property
     def magnitude_type(self) -> str:

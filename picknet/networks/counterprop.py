@@ -9,8 +9,12 @@ from picknet.signal.window import WindowSettings
 
 
 class CounterpropSettings(PrototypeSettings):
+    """A counterpropagation network: a layer of competing prototypes, each with a learnt answer."""
+
     window: WindowSettings = WindowSettings(normalisation="length")
+    """The window through which the network sees a record. Without a projection, it must be scaled to length 1."""
     units: int = Field(default=20, ge=1, le=4096)
+    """The number of prototypes."""
 
     @model_validator(mode="after")
     def _check_unit_length(self) -> Self:

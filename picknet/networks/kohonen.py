@@ -8,8 +8,12 @@ from picknet.networks.window_prototypes import PrototypeNetwork, PrototypeSettin
 
 
 class KohonenSettings(PrototypeSettings):
+    """A self-organising map: prototypes on a grid, each labelled with how often it meets an onset."""
+
     rows: int = Field(default=10, ge=1, le=64)
+    """The number of rows of prototypes."""
     columns: int = Field(default=10, ge=1, le=64)
+    """The number of columns of prototypes."""
 
 
 class Kohonen(PrototypeNetwork):

@@ -15,10 +15,14 @@ _PER_UNIT_PARAMETERS = ("hidden_weights", "hidden_biases", "output_weights")
 
 
 class MlpSettings(WindowNetworkSettings):
+    """A perceptron with one hidden layer."""
+
     hidden_units: int = Field(default=20, ge=1, le=4096)
+    """The number of units in the hidden layer, before any pruning."""
     activation: Literal["sigmoid", "tanh", "relu"] = "sigmoid"
+    """The function that each hidden unit applies to its weighted sum."""
     input_offset: float = 0.0
-    """Taken from every input. Rectified inputs are all positive, and learn faster once centred."""
+    """This is subtracted from every input. Rectified inputs are all positive, and learn faster once centred."""
 
 
 class Mlp(LogitNetwork):

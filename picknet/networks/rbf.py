@@ -13,9 +13,12 @@ _LOWEST_EXPONENT = -40.0
 
 
 class RbfSettings(DistanceSettings):
+    """A radial basis function network: Gaussian units under a sigmoid output for each phase."""
+
     units: int = Field(default=80, ge=1, le=4096)
+    """The number of Gaussian units."""
     direct_links: bool = False
-    """Also link every input straight to the output."""
+    """Whether every input is also linked straight to the output, as Rengifo's thesis proposes."""
 
 
 class Rbf(DistanceNetwork, LogitNetwork):

@@ -33,17 +33,26 @@ _COARSE_STEP = FINE_STEP * STEP * STEP
 
 
 class UNetSettings(Settings):
+    """A small, fully convolutional network that picks P and S in records of any length."""
+
     rate_hz: float = Field(default=100.0, gt=0)
+    """The sampling rate in Hz to which records are resampled.
+
+    The frequency bands and the steps scale with it, so 1,000 Hz suits a mine. Scale the rule's `label_width_s` and
+    `excerpt_s` to match.
+    """
     highpass_hz: float = Field(default=1.0, gt=0)
+    """The corner of the high-pass filter in Hz."""
     widths: tuple[PositiveInt, PositiveInt, PositiveInt] = (32, 48, 64)
-    """Channels at 1/8, 1/32 and 1/128 of the rate. Multiples of 8 run fastest."""
+    """The number of channels at 1/8, 1/32 and 1/128 of the sampling rate. Multiples of 8 run fastest."""
     dilations: tuple[int, ...] = (1, 2, 4, -4, -8, 1)
-    """One block each at the coarsest level. A negative one looks only back, so it adds no delay to a stream."""
+    """The dilation of each block at the coarsest level. A negative one looks only back, so it delays no stream."""
     middle_blocks: tuple[PositiveInt, PositiveInt] = (2, 2)
-    """Blocks at 1/32 of the rate, on the way down and on the way up."""
+    """The number of blocks at 1/32 of the sampling rate, on the way down and on the way up."""
     waveform_filters: NonNegativeInt = 16
-    """Learnt filters on the samples themselves, beside the fixed bands."""
+    """The number of learnt filters on the samples, scaled by their running RMS. With 0, only fixed bands are used."""
     head_taps: Literal[1, 3, 5] = 5
+    """The length of the last convolution, in output steps."""
 
 
 def _conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:

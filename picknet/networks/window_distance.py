@@ -10,7 +10,7 @@ from picknet.networks.window_network import WindowNetwork, WindowNetworkSettings
 
 class DistanceSettings(WindowNetworkSettings):
     projection: int | None = Field(default=None, ge=2, le=256)
-    """Measure distances between this many learnt mixtures of the inputs, instead of between the inputs."""
+    """Measure distances between this many learnt mixtures of the inputs, since raw inputs differ mostly by noise."""
 
 
 class Projection(nn.Module):

@@ -18,6 +18,7 @@ _SILENT_TIMING = -50.0
 
 class WindowNetworkSettings(Settings):
     window: WindowSettings = WindowSettings()
+    """The window through which the network sees a record."""
 
 
 class WindowNetwork(Network):

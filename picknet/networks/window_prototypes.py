@@ -15,7 +15,8 @@ class PrototypeSettings(DistanceSettings):
     tie_margin: float = Field(default=0.002, gt=0)
     """Units whose squared distance is within this of the winner's share its answer, the nearer the more.
 
-    It is relative to the window's squared length. Even the smallest margin keeps rounding from flipping the answer.
+    It is relative to the window's squared length. Even the smallest margin keeps rounding from flipping the answer, and
+    a wide one smooths the curves.
     """
 
 

@@ -25,17 +25,21 @@ class ScanLayout(Settings):
     """What a picker must be fed, and how its curves line up with that input."""
 
     rate_hz: float = Field(gt=0)
+    """The sampling rate in Hz to which records are resampled."""
     components: Literal["ZNE", "Z"]
+    """The components that the picker sees."""
     highpass_hz: float = Field(gt=0)
-    """Corner of the causal second-order Butterworth filter that follows resampling."""
+    """The corner in Hz of the causal second-order Butterworth filter that follows resampling."""
     phases: tuple[str, ...] = Field(min_length=1)
+    """The phases that it picks, in the order of its curves."""
     stride_samples: int = Field(default=1, ge=1)
     """An input's length, and its first sample's index counted from 1970, are multiples of this."""
     output_step_samples: int = Field(default=1, ge=1)
     """Value j of a curve belongs to input sample j times this."""
     context_before_s: float = Field(ge=0)
+    """A curve's value depends on no filtered sample that is more seconds earlier than this."""
     context_after_s: float = Field(ge=0)
-    """A curve's value depends on no filtered sample further away than these two."""
+    """A curve's value depends on no filtered sample that is more seconds later than this."""
 
 
 class TrainingData(Settings):
@@ -45,26 +49,41 @@ class TrainingData(Settings):
 
 
 class PickerSpec(ScanLayout):
-    """Its rates and times are those of the recorded data, whatever the time scale."""
+    """What a picker says about itself, as its `spec`. An exported ONNX file holds the same in its metadata.
+
+    Its rates and times are those of the recorded data, whatever the time scale.
+    """
 
     format_version: int = FORMAT_VERSION
+    """The version of this description's format."""
     name: str
+    """The picker's name, which becomes the `author` of its picks."""
     kind: str
+    """The kind of model, such as `unet` or `stalta`."""
     thresholds: dict[str, float]
     """The lowest probability at which each phase is picked."""
     separation_s: float = Field(default=0.5, gt=0)
-    """A pick is the highest point of its phase's curve within this distance."""
+    """A pick is the highest point of its phase's curve within this many seconds."""
     parameters: int = Field(default=0, ge=0)
+    """The number of learnt weights."""
     trained_on: TrainingData = TrainingData()
+    """The names of the `datasets` that it learnt from, and short hashes of their events."""
     time_scale: float = Field(default=1.0, ge=LOWEST_TIME_SCALE, le=HIGHEST_TIME_SCALE)
     """The model sees the data this many times slower, so its `uncertainty_s` curve is divided by this."""
     mends_input: bool = True
     """Whether spikes are mended, and gaps that were filled with a straight line are cut out, before filtering."""
     phase_separation_s: float = Field(default=0.15, ge=0)
-    """Peaks of different phases that are closer than this are one onset, and only the most probable is picked."""
+    """Peaks of different phases within this many seconds are one onset, and only the most probable is picked."""
 
     def at_time_scale(self, time_scale: float) -> Self:
-        """The same model, shown the data `time_scale` times slower than it was recorded."""
+        """Describe the same model when it is shown the data at another speed.
+
+        Args:
+            time_scale: How many times slower than it was recorded the model sees the data.
+
+        Returns:
+            A description whose rates and times are scaled to match.
+        """
         check_time_scale(time_scale)
         if time_scale == self.time_scale:
             return self

@@ -18,14 +18,16 @@ from picknet.training.learner import FitStage
 
 
 class PruningSettings(Settings):
+    """Training goes on in steps, each of which cuts the weakest links and trains the rest again."""
+
     share: float = Field(default=0.3, gt=0, lt=1)
-    """Of the remaining links, cut at each step; always at least one link."""
+    """The share of the remaining links that each step cuts. A step always cuts at least one."""
     tolerance: float = Field(default=0.1, ge=0)
     """How far the dev error may rise, as a share of the unpruned network's, before the last step is undone."""
     max_links: int | None = Field(default=None, ge=2)
-    """A budget: prune at least this far, whatever it costs."""
+    """Prune until at most this many links remain. A warning says so if that costs more than the tolerance."""
     reinitialise: bool = False
-    """At the end, give the surviving links random weights and train them afresh."""
+    """Whether to train the surviving links again from random weights at the end, as Rengifo's thesis does."""
 
 
 class PruningStep(NamedTuple):

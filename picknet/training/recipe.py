@@ -15,32 +15,48 @@ from picknet.settings import Settings, read_toml
 
 
 class Stopping(Settings):
+    """When a stage of training ends, and which weights it keeps."""
+
     patience: PositiveInt | None = None
-    """Stop after this many epochs without a better dev loss."""
+    """Stop after this many epochs without a better dev loss. If it is left out, training never stops early."""
     keep: Literal["best", "last"] = "best"
-    """Which epoch's weights a stage ends with."""
+    """Whether a stage ends with the weights of its best epoch on dev, or of its last epoch."""
 
 
 class Picking(Settings):
+    """How the trained model's probability curves become picks."""
+
     separation_s: PositiveFloat = 1.0
+    """The least time in seconds between two picks of one phase."""
     max_false_picks_per_hour: float | None = Field(default=None, ge=0)
+    """Choose thresholds that make at most this many picks per station-hour on the dev split's noise."""
     thresholds: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
-    """For these phases, used instead of the threshold that scores best on dev."""
+    """Thresholds by phase, as in `{ P = 0.3 }`. They are used instead of those that score best on dev."""
 
 
 class Recipe(Settings):
+    """A training recipe is a TOML file that holds every setting of a run.
+
+    A recipe that names no `learning.rule` holds only changes to the model's shipped recipe. One that names a rule
+    inherits nothing, and gets the defaults wherever it is silent.
+    """
+
     model: str
+    """The kind of network to train."""
     seed: int = Field(default=0, ge=0, lt=2**32)
+    """With the same kind of processor, library versions and number of threads, a seed gives the same weights."""
     time_scale: float = Field(default=1.0, ge=LOWEST_TIME_SCALE, le=HIGHEST_TIME_SCALE)
     """The model sees the data this many times slower. Every other time and rate in a recipe is the model's."""
     network: dict[str, Any] = Field(default_factory=dict)
-    """Checked by the model's own settings."""
+    """The shape of the network, in the settings of its model. When fine-tuning, it is the starting model's."""
     learning: dict[str, Any]
-    """`rule`, and the settings of that rule."""
+    """The key `rule`, which names a learning rule, and the settings of that rule."""
     trainer: dict[str, Any] = Field(default_factory=dict)
-    """Arguments of Lightning's `Trainer`."""
+    """Arguments of Lightning's `Trainer`, such as `max_epochs`, `accelerator`, `devices` and `precision`."""
     stopping: Stopping = Stopping()
+    """When training ends."""
     picking: Picking = Picking()
+    """How curves become picks."""
 
 
 def shipped_recipes() -> dict[str, Path]:

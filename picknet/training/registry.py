@@ -15,14 +15,14 @@ from picknet.training.learner import Learner
 from picknet.training.recipe import Recipe
 
 
-def _offered(package: ModuleType, attribute: str) -> dict[str, Any]:
+def offered(package: ModuleType, attribute: str) -> dict[str, Any]:
     names = (module.name for module in pkgutil.iter_modules(package.__path__))
     found = {name: getattr(import_module(f"{package.__name__}.{name}"), attribute, None) for name in names}
     return {name: value for name, value in found.items() if value is not None}
 
 
 def model_names() -> list[str]:
-    return list(_offered(networks, "NETWORK"))
+    return list(offered(networks, "NETWORK"))
 
 
 def _find(package: ModuleType, attribute: str, name: object, what: str) -> Any:
@@ -31,7 +31,7 @@ def _find(package: ModuleType, attribute: str, name: object, what: str) -> Any:
         found = getattr(import_module(f"{package.__name__}.{name}"), attribute, None)
         if found is not None:
             return found
-    raise PicknetError(f"{what} must be one of {', '.join(_offered(package, attribute))}, not {name!r}")
+    raise PicknetError(f"{what} must be one of {', '.join(offered(package, attribute))}, not {name!r}")
 
 
 def build_network(recipe: Recipe, origin: object) -> Network:

@@ -17,18 +17,27 @@ _VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w+)")
 
 class BuildSettings(Settings):
     split_by: Literal["event", "station", "time"] = "event"
+    """What is kept whole when the labels are split into train, dev and test.
+
+    Choose `event` to learn how the picker does on new earthquakes, and `station` for new stations. `time` puts the
+    earliest events in train and the latest in test, which is best for swarms and aftershocks.
+    """
     dev_fraction: float = Field(default=0.15, ge=0, le=1)
+    """The share of the usable labels that goes to the dev split, on which thresholds are chosen."""
     test_fraction: float = Field(default=0.15, ge=0, le=1)
+    """The share of the usable labels that goes to the test split. The train split gets the rest."""
     seed: int = 0
+    """Another seed changes which events or stations go to which split."""
     before_s: float = Field(default=60, ge=1, le=3600)
-    """How much is kept before a record's first label, where the waveforms have it."""
+    """The seconds that are kept before a record's first label, where there is data."""
     after_s: float = Field(default=60, ge=1, le=3600)
+    """The seconds that are kept after a record's last label, where there is data."""
     max_record_s: float = Field(default=300, ge=10, le=7200)
-    """Longer stretches are cut, though never between the P and S of one event."""
+    """A stretch of more seconds than this is cut at a pause, though never between the P and S of one event."""
     onset_tolerance_s: float = Field(default=0.5, gt=0)
-    """A label further than this from a clear onset is flagged for review."""
+    """A label that is more seconds than this from a clear onset is flagged for review."""
     vertical: Literal["1", "2", "3"] | None = None
-    """Which is the vertical, where components are numbered 1, 2, 3."""
+    """Which of the components named 1, 2 and 3 is the vertical. If it is left out, it is guessed, with a warning."""
 
     @field_validator("vertical", mode="before")
     @classmethod
@@ -49,9 +58,17 @@ class BuildSettings(Settings):
 
 
 class Recipe(BuildSettings):
+    """A dataset recipe is a TOML file that says what a dataset is built from, and how.
+
+    Its paths are relative to the recipe, and may hold `~` and environment variables.
+    """
+
     catalog: tuple[str, ...] = ()
+    """The file or files of picks that become the labels."""
     waveforms: tuple[str, ...] = ()
+    """The files, folders, globs or SDS archives that hold the labelled earthquakes."""
     noise: tuple[str, ...] = ()
+    """The files, folders, globs or SDS archives that hold no earthquakes."""
 
     @field_validator("catalog", "waveforms", "noise", mode="before")
     @classmethod

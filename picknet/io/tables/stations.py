@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,7 +29,7 @@ __all__ = ["POSITION", "latest_sites", "match_stations", "read_responses", "read
 _METRES = {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1000, "ft": 0.3048}
 _MAIN_COLUMNS = (
     NETWORK,
-    Column("station", synonyms=f"{STATION.synonyms} code name id site", required=True),
+    replace(STATION, synonyms=f"{STATION.synonyms} code name id site"),
     *positions_of("station sta", "st"),
     Column(
         "elevation_m",
@@ -37,17 +38,43 @@ _MAIN_COLUMNS = (
         _METRES,
         in_thousands=True,
         owned="stel stationelevation stationelv",
+        meaning="Metres above sea level. A station with none, or with -9999, is put at sea level, with a warning.",
     ),
 )
 _SENSOR_COLUMNS = (
     LOCATION,
     CHANNEL,
-    Column("start", "date", "starttime startdate ondate"),
-    Column("end", "date", "endtime enddate offdate"),
+    Column(
+        "start", "date", "starttime startdate ondate", meaning="When the row begins to apply, for a station that moved."
+    ),
+    Column("end", "date", "endtime enddate offdate", meaning="When the row ceases to apply."),
 )
-_DEPTH = Column("sensor_depth_m", "number", "sensordepth localdepth burial depth stdp", _METRES, in_thousands=True)
+_DEPTH = Column(
+    "sensor_depth_m",
+    "number",
+    "sensordepth localdepth burial depth stdp",
+    _METRES,
+    in_thousands=True,
+    meaning="The sensor's depth below the ground in metres, which is subtracted from the elevation.",
+)
 _COLUMNS = (*_MAIN_COLUMNS, *_SENSOR_COLUMNS, _DEPTH)
-_DIRECTION = (Column("dip", "number", "dip", {"deg": 1}), Column("sensitivity", "number", "scale gain"))
+_DIRECTION = (
+    Column(
+        "dip",
+        "number",
+        "dip",
+        {"deg": 1},
+        meaning="The channel's angle below the horizontal, in degrees. First motions are reversed on a vertical that "
+        "points down.",
+    ),
+    Column(
+        "sensitivity",
+        "number",
+        "scale gain",
+        meaning="The channel's counts per unit of ground motion. A negative one reverses its first motions.",
+    ),
+)
+STATIONS = (*_COLUMNS, *_DIRECTION)
 _STEEP_DEG = 45
 
 _UNKNOWN_ELEVATIONS_M = (-9999, -12345, -99999, 9999, 99999)

@@ -16,14 +16,48 @@ MAX_LAYERS = 1000
 
 _KM_PER_S = {"kms": 1, "kmsec": 1, "kmpers": 1, "kms1": 1, "ms": 1e-3, "msec": 1e-3, "mpers": 1e-3, "ms1": 1e-3}
 _PER_S = dict.fromkeys(("1s", "s1", "pers", "kmskm", "kmsperkm", "msm"), 1.0)
-_COLUMNS = (
-    Column("depth_km", "number", "depth top layertop topdepth depthtop dep z profundidad", {"km": 1, "m": 1e-3}, True),
-    Column("vp", "number", "vp velp pvelocity velocityp pvel alpha p", _KM_PER_S, required=True),
-    Column("vs", "number", "vs vels svelocity velocitys svel beta s", _KM_PER_S),
-    Column("vp_vs", "number", "vpvsratio ratio"),
-    Column("vp_gradient", "number", "vpgradient vpgrad gradvp gradientvp pgradient dvpdz gradient", _PER_S),
-    Column("vs_gradient", "number", "vsgradient vsgrad gradvs gradientvs sgradient dvsdz", _PER_S),
-    Column("interface"),
+LAYERS = (
+    Column(
+        "depth_km",
+        "number",
+        "depth top layertop topdepth depthtop dep z profundidad",
+        {"km": 1, "m": 1e-3},
+        True,
+        meaning="The top of the layer, in km below sea level. The first layer extends up to the stations.",
+    ),
+    Column(
+        "vp",
+        "number",
+        "vp velp pvelocity velocityp pvel alpha p",
+        _KM_PER_S,
+        required=True,
+        meaning="The speed of P at the layer's top, in km/s.",
+    ),
+    Column(
+        "vs",
+        "number",
+        "vs vels svelocity velocitys svel beta s",
+        _KM_PER_S,
+        meaning="The speed of S at the layer's top, in km/s. Either this or `vp_vs` is needed.",
+    ),
+    Column(
+        "vp_vs", "number", "vpvsratio ratio", meaning="The ratio of the two speeds, which is used if there is no `vs`."
+    ),
+    Column(
+        "vp_gradient",
+        "number",
+        "vpgradient vpgrad gradvp gradientvp pgradient dvpdz gradient",
+        _PER_S,
+        meaning="How fast `vp` grows within the layer, in km/s per km downward.",
+    ),
+    Column(
+        "vs_gradient",
+        "number",
+        "vsgradient vsgrad gradvs gradientvs sgradient dvsdz",
+        _PER_S,
+        meaning="The same for `vs`. Without this column, Vp/Vs stays constant within a layer.",
+    ),
+    Column("interface", meaning="`conrad` or `moho`, if the layer's top is one of these."),
 )
 _FASTEST_KM_S = 15.0
 # Below the upper mantle P is faster than this, so a slower layer that deep has its depth in metres.
@@ -85,11 +119,11 @@ def read_velocity(source: str | Path | InputFile | pd.DataFrame) -> pd.DataFrame
     origin = describe(source.path if isinstance(source, InputFile) else source)
     if isinstance(source, str | Path | InputFile):
         file = as_input(source)
-        reader = find_reader(file, "velocity", lambda text: has_header(text, _COLUMNS))
-        cells = reader.read(file) if reader else parse_table(file.text, origin, _COLUMNS, strict=True)
+        reader = find_reader(file, "velocity", lambda text: has_header(text, LAYERS))
+        cells = reader.read(file) if reader else parse_table(file.text, origin, LAYERS, strict=True)
     else:
         cells = source.reset_index(drop=True)
-    model = convert_cells(cells, _COLUMNS, origin, strict=True)
+    model = convert_cells(cells, LAYERS, origin, strict=True)
     if not 0 < len(model) <= MAX_LAYERS:
         raise PicknetError(f"{origin}: has {len(model)} layers, and a model needs 1 to {MAX_LAYERS}")
     if "vs" not in model:
@@ -100,7 +134,7 @@ def read_velocity(source: str | Path | InputFile | pd.DataFrame) -> pd.DataFrame
     model["vp_gradient"] = model.get("vp_gradient", blank).fillna(0.0)
     model["vs_gradient"] = model.get("vs_gradient", model["vp_gradient"] * model["vs"] / model["vp"]).fillna(0.0)
     model["interface"] = model["interface"].str.lower() if "interface" in model else ""
-    depth_header = cells.columns[find_columns(list(cells.columns), _COLUMNS)["depth_km"][0]]
+    depth_header = cells.columns[find_columns(list(cells.columns), LAYERS)["depth_km"][0]]
     model = drop_rows(model, _faults(model, names_unit=header_key(depth_header).endswith("m")), origin, strict=True)
     extras = _GRADIENTS * bool(model[_GRADIENTS].any(axis=None)) + ["interface"] * any(model["interface"])
     return model[["depth_km", "vp", "vs", *extras]].sort_values("depth_km", ignore_index=True)

@@ -40,6 +40,8 @@ class Column:
     owned: str = ""
     """Keys that say whose value it is, such as `arrivaltime`. In a joined table they win over the plain name."""
     differs_within_event: bool = False
+    meaning: str = ""
+    """What the reference says of it. Paragraphs after the first are set below its table."""
 
     @property
     def dtype(self) -> type | str:
@@ -59,15 +61,43 @@ class Column:
 
 
 UTC_UNITS = dict.fromkeys(("utc", "gmt", "z", "iso", "s", "epoch"), 1.0)
-NETWORK = Column("network", synonyms="net networkcode netcode stationnetworkcode netw red")
-STATION = Column(
-    "station", synonyms="sta stationcode stacode stn stat stationid traceid seedid estacion stationname", required=True
+NETWORK = Column(
+    "network",
+    synonyms="net networkcode netcode stationnetworkcode netw red",
+    meaning="The network code. It may be blank.",
 )
-LOCATION = Column("location", synonyms="loc locationcode loccode locid")
-CHANNEL = Column("channel", synonyms="cha chan channelcode chn component comp")
-EVENT_ID = Column("event_id", synonyms="event evid evtid eventidx eventindex eventname evento sourceid")
-PHASE = Column("phase", synonyms="phasetype phasehint phasename pha ph fase wave type", required=True)
-POLARITY = Column("polarity", synonyms="firstmotion phasepolarity fm pol", is_appended=True)
+STATION = Column(
+    "station",
+    synonyms="sta stationcode stacode stn stat stationid traceid seedid estacion stationname",
+    required=True,
+    meaning="The station code. An id such as `CI.CLC..HHZ` is split if there is no network column.",
+)
+LOCATION = Column(
+    "location",
+    synonyms="loc locationcode loccode locid",
+    meaning="The location code of the sensor. `--` is read as blank.",
+)
+CHANNEL = Column(
+    "channel", synonyms="cha chan channelcode chn component comp", meaning="The channel code, such as HHZ."
+)
+EVENT_ID = Column(
+    "event_id",
+    synonyms="event evid evtid eventidx eventindex eventname evento sourceid",
+    meaning="The event that the pick belongs to. Blank or -1 means none.",
+)
+PHASE = Column(
+    "phase",
+    synonyms="phasetype phasehint phasename pha ph fase wave type",
+    required=True,
+    meaning="The name of the wave. P, Pg, Pn, Pb, `P*`, P1 and Pdiff count as P, and likewise for S.",
+)
+POLARITY = Column(
+    "polarity",
+    synonyms="firstmotion phasepolarity fm pol",
+    is_appended=True,
+    meaning="The first motion of a P: `positive` (up), `negative` or blank. `U`, `C`, `+`, `D` and `-` are also "
+    "read, and so is a score from -1 to 1, which counts from a size of 0.5.",
+)
 LATITUDE = Column(
     "latitude",
     "number",
@@ -75,6 +105,8 @@ LATITUDE = Column(
     {"deg": 1, "degrees": 1, "dd": 1, "n": 1, "degn": 1},
     required=True,
     hemispheres="ns",
+    meaning="Degrees north. `12.5 S` and `12°30'S` are also read, and minutes, seconds and the hemisphere may "
+    "have columns of their own, such as `lat_min` and `ns`.",
 )
 LONGITUDE = Column(
     "longitude",
@@ -83,6 +115,7 @@ LONGITUDE = Column(
     {"deg": 1, "degrees": 1, "dd": 1, "e": 1, "dege": 1},
     required=True,
     hemispheres="ew",
+    meaning="Degrees east, from -180 to 180 or from 0 to 360. It may be spelt as the latitude may.",
 )
 
 

@@ -9,38 +9,49 @@ from picknet.settings import Settings
 
 
 class PhaseSettings(Settings):
-    """How one phase is found and timed."""
+    """How STA/LTA finds and times one phase."""
 
     sta_s: float = Field(ge=0.02, le=30)
+    """The length of the short window in seconds."""
     lta_s: float = Field(ge=0.1, le=300)
-    """The long window ends where the short one starts."""
+    """The length of the long window in seconds. It ends where the short one starts."""
     threshold_ratio: float = Field(gt=0)
+    """The lowest peak of the ratio, short mean over long mean, that is picked."""
     separation_s: float = Field(ge=0.1, le=60)
-    """Of the triggers within this distance of each other, only the strongest is kept."""
+    """Of the triggers within this many seconds of each other, only the strongest is kept."""
     onset: Literal["trigger", "peak"] = "trigger"
-    """The first sample that lifts the ratio to `trigger_ratio`, or the windows' boundary when the ratio is highest."""
+    """The pick is the first sample that lifts the ratio to `trigger_ratio`, or the windows' boundary at its peak."""
     trigger_ratio: float = Field(gt=1)
+    """The ratio at which an onset is timed. A peak that stays below it is timed halfway up."""
     aic_before_s: float = Field(default=1.0, ge=0.1, le=10)
+    """With `aic`, how many seconds before the onset the search begins."""
     aic_after_s: float = Field(default=0.5, ge=0.1, le=10)
+    """With `aic`, how many seconds after the onset the search ends."""
 
 
 class StaLtaSettings(Settings):
     rate_hz: float = Field(default=50, ge=20, le=1000)
+    """The sampling rate in Hz to which records are resampled."""
     highpass_hz: float = Field(default=1, gt=0, le=9)
+    """The corner of the high-pass filter in Hz."""
     c2: float = Field(default=0.1, ge=0)
     """The weight of the derivative in Allen's characteristic function."""
     aic: bool = False
-    """Move each onset to the minimum of the Akaike information criterion near it."""
+    """Whether to move each onset to the nearby minimum of the Akaike information criterion."""
     p: PhaseSettings = PhaseSettings(
         sta_s=0.5, lta_s=5, threshold_ratio=20, separation_s=0.5, trigger_ratio=4, aic_before_s=4
     )
+    """How P is picked, on the vertical."""
     s: PhaseSettings | None = PhaseSettings(
         sta_s=0.5, lta_s=1, threshold_ratio=4.2, separation_s=10, trigger_ratio=3, aic_before_s=2
     )
+    """How S is picked, as the largest rise of horizontal energy after a P trigger. With None, only P is picked."""
     holdoff_s: float = Field(default=10, ge=0, le=300)
+    """For this many seconds after a trigger, no weaker one is picked as a P."""
     holdoff_ratio: float = Field(default=30, gt=1)
-    """No P is picked within `holdoff_s` after a trigger that is stronger than itself or than this."""
+    """After a trigger that reaches this ratio, no P at all is picked for `holdoff_s`."""
     max_s_minus_p_s: float = Field(default=45, gt=0, le=300)
+    """The longest time in seconds by which an S may follow its P."""
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """A copy with other values; the key `p.sta_s` is `sta_s` of the P settings."""

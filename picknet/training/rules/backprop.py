@@ -13,11 +13,14 @@ from picknet.training.window_figures import draw_pruning, draw_weights
 
 
 class BackpropSettings(DescentSettings):
+    """Backpropagation, with optional pruning. It trains the model `mlp`."""
+
     rate: float = Field(default=0.7, gt=0)
     momentum: float = Field(default=0.7, ge=0, lt=1)
     l1_penalty: float = Field(default=0.0, ge=0)
-    """Added to the error per unit of absolute weight. It makes idle links small, which pruning relies on."""
+    """This times each absolute weight is added to the error. It makes idle links small, which pruning relies on."""
     pruning: PruningSettings | None = None
+    """If this table is given, the trained network is then pruned."""
 
 
 class Backprop(Descent):

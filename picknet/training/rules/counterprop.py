@@ -9,8 +9,12 @@ from picknet.training.rules.window_schedule import epoch_progress, shrunk
 
 
 class CounterpropRuleSettings(CompetitiveSettings):
+    """Only the unit that wins a window learns from it. This rule trains the model `counterprop`, on one CPU core."""
+
     kohonen_rate: float = Field(default=0.09, gt=0, le=1)
+    """The share of the way that the winner's prototype moves towards the window."""
     grossberg_rate: float = Field(default=0.1, gt=0, le=1)
+    """The share of the way that the winner's answer moves towards the target."""
 
 
 class CounterpropRule(CompetitiveLearner):

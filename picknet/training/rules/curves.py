@@ -29,27 +29,42 @@ _CANDIDATES_PER_BATCH = 2.5
 
 
 class CurveSettings(Settings):
+    """Learn probability curves from randomly changed excerpts of the records. This rule trains the model `unet`."""
+
     batches_per_epoch: PositiveInt = 500
-    """Shared among the processes, if there are several."""
+    """The number of batches in an epoch. Several processes share them."""
     dev_batches: PositiveInt = 30
+    """The number of batches on which the dev loss is taken."""
     batch_s: PositiveFloat = 1200.0
-    """Seconds of record in one batch."""
+    """The seconds of record in one batch."""
     excerpt_s: tuple[PositiveFloat, ...] = Field(default=(25.0, 40.0, 40.0, 75.0), min_length=1)
-    """Batches take turns among these lengths: short ones hold more onsets, and long ones teach regional events."""
+    """The lengths in seconds that batches take in turn. Short ones hold more onsets; long ones, regional events."""
     uses_per_batch: PositiveInt = 1
-    """Making a batch costs about as much as learning from it, so a long run gains by using each several times."""
+    """How many times each batch is learnt from, 100 steps apart.
+
+    Making a batch takes nearly half of a step, so 3 suits a long run.
+    """
     label_width_s: tuple[PositiveFloat, PositiveFloat] = (0.08, 0.1)
+    """The standard deviations in seconds of the bells that mark a P and an S label."""
     nearby_s: tuple[PositiveFloat, PositiveFloat] = NEARBY_S
-    """A pick's probability is that of a P, or an S, this near."""
+    """A pick's probability is that of a P, or of an S, within this many seconds of it.
+
+    Larger values let an emergent onset pass a threshold that keeps noise out.
+    """
     optimiser: Literal["muon", "adamw"] = "muon"
+    """The method by which the weights change. Muon is the default because it reached a lower dev loss than AdamW."""
     learning_rate: PositiveFloat = 0.003
+    """The highest learning rate. The rate warms up, holds, and falls to zero over the last 70 % of the steps."""
     weight_decay: float = Field(default=0.05, ge=0)
+    """How strongly each step shrinks the weights towards zero."""
     loader_workers: int = Field(default=0, ge=0)
+    """The number of extra processes that make examples."""
     cache_mb: float = Field(default=1000.0, ge=0)
-    """Resampled records are kept in memory up to this size. Loader workers start each epoch with an empty cache."""
+    """The megabytes of resampled records kept in memory. Loader workers start each epoch with an empty cache."""
     augmentation: Augmentation = Augmentation()
+    """The random changes that are made to the examples."""
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
-    """By dataset name."""
+    """How each dataset is used, by its name."""
 
 
 class Batches(data.Dataset):

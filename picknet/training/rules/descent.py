@@ -9,7 +9,10 @@ from picknet.training.rules.window_gradient import GradientLearner, GradientSett
 
 
 class DescentSettings(GradientSettings):
+    """Plain gradient descent on every parameter. It trains the models `mlp` and `rbf`."""
+
     rate: PositiveFloat = 0.01
+    """The learning rate, by which the gradient is multiplied."""
 
 
 class Descent(GradientLearner):

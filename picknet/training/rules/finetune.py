@@ -29,8 +29,13 @@ _GENERAL_SHARES = Augmentation()
 
 
 class FineTuneSettings(CurveSettings):
+    """Fine-tune a trained `unet`: learn from the labels where there are some, and from the starting model elsewhere.
+
+    If `batches_per_epoch` is left out, it is 6 times the square root of the number of labels, from 40 to 500.
+    """
+
     label_reach_s: PositiveFloat = 2.0
-    """Within this time of a label, the label is believed whatever the starting model says."""
+    """Within this many seconds of a label, the label is believed whatever the starting model says."""
     sure_probability: Share = 0.7
     """An onset that the starting model puts above this is kept, even in a noise record. At 1, noise is believed."""
     rehearsed: Share = 0.25

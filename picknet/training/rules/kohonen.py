@@ -11,11 +11,17 @@ from picknet.training.rules.window_schedule import epoch_progress, shrunk
 
 
 class KohonenRuleSettings(CompetitiveSettings):
+    """The nearest prototype and its neighbours move towards each window. This rule trains the model `kohonen`, on one
+    CPU core.
+    """
+
     rate: float = Field(default=0.3, gt=0, le=1)
+    """The share of the way that the nearest prototype moves towards a window, in the first epoch."""
     final_rate_factor: float = Field(default=0.05, gt=0, le=1)
     radius: float = Field(default=3.0, gt=0)
-    """Standard deviation of the Gaussian neighbourhood in the first epoch, in grid steps."""
+    """The standard deviation of the Gaussian neighbourhood in the first epoch, in grid steps."""
     final_radius: float = Field(default=0.3, gt=0)
+    """The standard deviation of the neighbourhood in the last epoch, in grid steps."""
 
 
 class KohonenRule(CompetitiveLearner):

@@ -25,17 +25,27 @@ _MOST_CLUSTERED_PATTERNS = 5000
 
 
 class RbfRuleSettings(GradientSettings, MetricSettings):
+    """This rule trains the model `rbf` in three steps.
+
+    It places the centres, solves for the output weights by least squares, and refines everything by gradient descent.
+    """
+
     centres: Literal["samples", "kmeans", "kohonen"] = "samples"
+    """Where the centres start: on windows chosen at random, by k-means, or on the prototypes of a Kohonen map."""
     perturbation: float = Field(default=0.0, ge=0, le=1)
     """Each coordinate of a centre is changed at random by up to this share."""
     sharpness: float | None = Field(default=None, gt=0)
-    """The units' starting sharpness. Left out, a unit answers 1/e at the median distance of a pattern."""
+    """The factor on each unit's squared distance at the start. By default, a unit answers 1/e at the median one."""
     target_logit: float = Field(default=4.0, gt=0)
     """Least squares aims the output unit's sum at minus this for a target of 0, and at this for 1."""
     smoothness: float = Field(default=0.2, ge=0)
+    """The weight of the penalty that keeps the least-squares solution smooth."""
     centre_rate: float = Field(default=0.1, ge=0)
+    """The learning rate of the centres, and of the projection."""
     width_rate: float = Field(default=0.05, ge=0)
+    """The learning rate of the units' sharpness."""
     weight_rate: float = Field(default=0.2, ge=0)
+    """The learning rate of the output weights."""
 
 
 class RbfRule(GradientLearner):

@@ -17,7 +17,7 @@ from picknet.training.window_figures import draw_prototypes
 
 class CompetitiveSettings(MetricSettings):
     final_rate_factor: float = Field(default=1.0, gt=0, le=1)
-    """Rates shrink to this share of themselves by the last epoch."""
+    """The learning rates shrink to this share of themselves by the last epoch."""
 
 
 class CompetitiveLearner(WindowLearner):

@@ -17,13 +17,15 @@ from picknet.training.rules.window_schedule import epoch_progress, shrunk
 
 class GradientSettings(WindowRuleSettings):
     error: Literal["squared", "cross_entropy"] = "squared"
+    """The error to minimise, as a mean over windows. Cross-entropy is taken less its value for a perfect answer."""
     optimiser: Literal["momentum", "adam"] = "momentum"
+    """How the weights change: by gradient descent with momentum, or by Adam."""
     momentum: float = Field(default=0.0, ge=0, lt=1)
-    """Share of the last change that is added to the next; for Adam, the decay of its mean gradient."""
+    """The share of the last change that is added to the next. For Adam, it is the decay of the mean gradient."""
     final_rate_factor: float = Field(default=1.0, gt=0, le=1)
-    """Rates shrink to this share of themselves by the last epoch."""
+    """The learning rates shrink to this share of themselves by the last epoch."""
     error_floor: float = Field(default=0.0, ge=0, lt=1)
-    """A pattern whose output is already this near its target changes no weight."""
+    """A window whose output is already this near its target changes no weight."""
 
 
 class GradientLearner(WindowLearner):

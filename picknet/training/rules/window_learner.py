@@ -24,10 +24,11 @@ _EPOCH_STREAM, _FIXED_STREAM, _DEV_STREAM, _WEIGHT_STREAM, _PREPARATORY_STREAM =
 
 class WindowRuleSettings(Settings):
     patterns: PatternSettings = PatternSettings()
+    """The windows that the network learns from."""
     batch_size: int | None = Field(default=None, ge=1)
-    """Left out, an epoch is one batch."""
+    """The number of windows in a batch. If it is left out, each pass over the windows is one batch."""
     passes_per_epoch: int = Field(default=1, ge=1, le=1000)
-    """How often an epoch goes over its patterns before the dev error is taken."""
+    """How many times an epoch goes over its windows before the dev error is taken."""
 
 
 class WindowLearner(Learner):

@@ -27,7 +27,7 @@ _HEIGHT = 2.0
 
 class MetricSettings(WindowRuleSettings):
     projection_epochs: int = Field(default=10, ge=1)
-    """Spent on the network's projection, if it has one, before the rule itself begins."""
+    """The number of epochs spent on the network's projection, if it has one, before the rule itself begins."""
 
 
 def initialise_projection(learner: WindowLearner, network: DistanceNetwork, settings: MetricSettings) -> None:
