@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint wheel-test constraints
+.PHONY: demo test lint docs reference wheel-test constraints
 
 demo: $(INSTALLED)
 	$(BIN)/picknet demo
 
-test: lint
+test: lint docs
 	$(BIN)/pytest --numprocesses auto --dist loadfile
 
 lint: $(INSTALLED)
@@ -15,6 +15,13 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict --site-dir build/site
+
+# After changing a public docstring, a flag, a setting, a column or a shipped recipe.
+reference: $(INSTALLED)
+	$(BIN)/python -m scripts.reference
 
 wheel-test: $(INSTALLED)
 	$(BIN)/python scripts/check_install.py
