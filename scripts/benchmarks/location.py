@@ -1,4 +1,4 @@
-"""The figures of docs/location.md, printed as Markdown.
+"""The figures of docs/results/location.md, printed as Markdown.
 
     python scripts/benchmarks/location.py $PICKNET_DATA/locations [PART...]
 

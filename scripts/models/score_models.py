@@ -30,7 +30,7 @@ from picknet.picking.stalta.settings import StaLtaSettings
 
 Metrics = Mapping[str, Any]
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "evaluation.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "results" / "pickers.md"
 BEGIN, END = "<!-- results: written by scripts/models/score_models.py -->", "<!-- end of results -->"
 # Its labels are 0.11 s early, so the corpus's protocol counts only its 0.5 s cells.
 COARSE_SOURCES = ["alpine_fault"]
@@ -72,53 +72,57 @@ def default_picker(metrics: Metrics) -> Metrics:
     return next(picker for picker in metrics["pickers"] if picker["name"] == DEFAULT_MODEL)
 
 
-def leads(metrics: Metrics) -> str:
+def leads(metrics: Metrics) -> pd.DataFrame:
     """The default picker against the best published model, by each way of scoring."""
-    sentences = []
-    for measure, scope in (("score", "By the score"), ("score_all_cells", "With all cells")):
+    rows = []
+    for measure, name in (("score", "score"), ("score_all_cells", "all cells")):
         peers = (picker for picker in metrics["pickers"] if picker["role"] == "picks")
-        peer = max(peers, key=lambda picker: picker[measure]["value"])
-        lead = default_picker(metrics)["difference_from_others"][peer["name"]][measure]
-        value, low, high = lead["value"], lead["low"], lead["high"]
-        sentences.append(
-            f"{scope}, the default, `{DEFAULT_MODEL}`, minus the best published model, `{peer['name']}`, is "
-            f"{value:+.3f} ({low:+.3f} to {high:+.3f}),\n"
-            f"which is {'within' if low <= 0 <= high else 'more than'} chance."
-        )
-    return "\n".join(sentences)
+        peer = max(peers, key=lambda picker: picker[measure]["value"])["name"]
+        lead = default_picker(metrics)["difference_from_others"][peer][measure]
+        rows.append((name, peer, "{value:+.3f} ({low:+.3f} to {high:+.3f})".format(**lead)))
+    return pd.DataFrame(rows, columns=["measure", "best published model", f"{DEFAULT_MODEL} minus that model"])
 
 
-def coverage(metrics: Metrics) -> str:
+def coverage(metrics: Metrics) -> pd.DataFrame:
     picker = default_picker(metrics)
-    shares = {"all sources": picker["coverage"]["all"]}
+    shares = {"all": picker["coverage"]["all"]}
     shares |= {name: source["coverage"] for name, source in picker["by_source"].items()}
-    parts = (f"{name} {own['68']:.0%} and {own['95']:.0%}" for name, own in shares.items())
-    return f"The shares of labels inside the 68 % and 95 % intervals of `{picker['name']}` are:\n{'; '.join(parts)}."
+    return pd.DataFrame(
+        {"interval": f"{level} %", **{name: f"{own[level]:.0%}" for name, own in shares.items()}}
+        for level in ("68", "95")
+    )
 
 
 def results(metrics: Metrics) -> str:
     both = only(metrics, lambda picker: len(picker["phases"]) == 2)
     shipped = only(both, lambda picker: picker["role"] != "model" or picker["name"] in (*shipped_names(), CAPPED))
+    ours = only(metrics, lambda picker: picker["role"] != "picks")
     on_p = only(metrics, lambda picker: len(picker["phases"]) == 1 or picker["name"] in ("stalta-aic", CAPPED))
-    p_at_rate = tables.equal_rates(on_p, "p_score")[["picker", "at 10/h"]].rename(
-        columns={"at 10/h": "P score at 10/h"}
-    )
+    p_at_rate = tables.equal_rates(on_p, "p_score")[["picker", "at 10/h"]]
+    timing = ["picker", "no response", "mean error, samples", "minus stalta-aic"]
+    cost = ["picker", "parameters", "file, kB", "s per station-day"]
     blocks = [
+        "## Score and false picks per station-hour",
         markdown(beside(tables.ranking(both)[["picker", "score", "all cells", "P score"]], noise_rates(both))),
-        leads(metrics),
+        "A lead is within chance if its interval includes zero.",
+        markdown(leads(metrics)),
         *(f"Caution: {line}." for line in metrics["cautions"] if "has no picks in" not in line),
-        "### Score at equal rates of false picks",
+        "## Score at equal rates of false picks",
         "Both sets of noise count here. A published model's picks cannot be set to a higher rate than their own.",
-        markdown(tables.equal_rates(both).drop(columns="at 100/h")),
-        "### Score by source",
+        markdown(tables.equal_rates(both)[["picker", "at 1/h", "at 3/h", "at 10/h"]]),
+        "## Score by region",
         markdown(tables.by_source(shipped)),
-        "### Pickers of P alone",
+        "## Pickers of P alone",
+        "The last column is the P score at 10 false picks per station-hour.",
         markdown(beside(tables.ranking(on_p)[["picker", "P score"]], noise_rates(on_p), p_at_rate)),
-        "### Timing of P",
-        markdown(tables.timing(metrics)),
-        coverage(metrics),
-        "### Detection and cost",
-        markdown(beside(tables.detection(metrics), tables.cost(metrics).drop(columns="from"))),
+        "## Timing of P",
+        "A sample is 1/60 s. Each difference is taken over the labels at which both pickers respond.",
+        markdown(tables.timing(metrics)[timing]),
+        f"These shares of labels lie inside the intervals that `{DEFAULT_MODEL}` states:",
+        markdown(coverage(metrics)),
+        "## Detection and cost",
+        "Times are for one core of an AMD EPYC, scaled from an hour of 100 Hz noise in memory.",
+        markdown(beside(tables.detection(ours)[["picker", "ROC area"]], tables.cost(ours)[cost])),
     ]
     return "\n\n".join(blocks)
 

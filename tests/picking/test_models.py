@@ -110,7 +110,7 @@ assert not {{"torch", "pandas", "scipy.signal", "matplotlib.pyplot"}} & set(sys.
 
 @pytest.mark.parametrize("name", shipped_names())
 def test_the_manuals_example_needs_no_picknet_and_finds_the_same_picks(name):
-    page = (Path(__file__).parents[2] / "docs" / "stations.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "how-to" / "export.md").read_text()
     (example,) = (block for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "def pick_array" in block)
     assert "import picknet" not in example
     assert "from picknet" not in example

@@ -243,7 +243,7 @@ def test_a_damaged_or_newer_run_is_refused(unbroken, tmp_path, file, content, me
 
 
 def test_the_manuals_new_model_needs_only_its_file_and_its_recipe(dataset, tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text("utf-8")
     for language, file in (("python", "linear.py"), ("toml", "linear.toml")):
         (tmp_path / file).write_text(re.findall(f"```{language}\n(.*?)```", page, re.DOTALL)[0])
     monkeypatch.setattr(networks, "__path__", [*networks.__path__, str(tmp_path)])
