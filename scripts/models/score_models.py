@@ -109,7 +109,7 @@ def results(metrics: Metrics) -> str:
         *(f"Caution: {line}." for line in metrics["cautions"] if "has no picks in" not in line),
         "## Score at equal rates of false picks",
         "Both sets of noise count here. A published model's picks cannot be set to a higher rate than their own.",
-        markdown(tables.equal_rates(both)[["picker", "at 1/h", "at 3/h", "at 10/h"]]),
+        markdown(tables.equal_rates(both).filter(["picker", "at 1/h", "at 3/h", "at 10/h"])),
         "## Score by region",
         markdown(tables.by_source(shipped)),
         "## Pickers of P alone",
