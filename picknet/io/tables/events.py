@@ -100,7 +100,7 @@ def _joined(tables: list[pd.DataFrame], origin: str) -> pd.DataFrame:
 
 @reporting()
 def read_events(source: "Sources | pd.DataFrame | Catalog", *, near: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Origins from files in any format of docs/formats.md, a data centre, a table or an ObsPy catalogue.
+    """Origins from files in any format that picknet reads, a data centre, a table or an ObsPy catalogue.
 
     Args:
         source: one or several files, folders, globs or addresses, or a DataFrame or `Catalog`.

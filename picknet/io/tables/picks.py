@@ -124,7 +124,7 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 @reporting()
 def read_picks(source: "Sources | pd.DataFrame | Catalog", *, with_event_details: bool = False) -> pd.DataFrame:
-    """Picks from files in any format of docs/formats.md, a data centre, a table or an ObsPy catalogue.
+    """Picks from files in any format that picknet reads, a data centre, a table or an ObsPy catalogue.
 
     Args:
         source: one or several files, folders, globs or addresses, or a DataFrame or `Catalog`.

@@ -147,7 +147,7 @@ def _one_row_where_possible(stations: pd.DataFrame) -> pd.DataFrame:
 
 @reporting()
 def read_stations(source: "str | Path | InputFile | pd.DataFrame | Inventory") -> pd.DataFrame:
-    """Stations from a file in any format of docs/formats.md, a data centre, a table or an ObsPy inventory.
+    """Stations from a file in any format that picknet reads, a data centre, a table or an ObsPy inventory.
 
     `elevation_m` is the sensor's. A station that moved or has sensors in several places takes several rows,
     told apart by `location`, `channel`, `start` and `end`.
