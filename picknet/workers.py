@@ -40,9 +40,9 @@ def core_count() -> int:
 
 
 @contextmanager
-def process_pool(workers: int) -> Iterator[Workers | None]:
-    """None, meaning this process, for one worker."""
-    if workers == 1 or multiprocessing.current_process().daemon:
+def process_pool(workers: int, *, apart: bool = False) -> Iterator[Workers | None]:
+    """None, meaning this process, for one worker that need not be `apart`, and where no process may be started."""
+    if (workers == 1 and not apart) or multiprocessing.current_process().daemon:
         yield None
         return
     _leave_if_importing_main()

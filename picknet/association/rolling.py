@@ -20,6 +20,7 @@ from picknet.association.tables import events_table, nothing_in, tabulate
 from picknet.earth.corrections import read_corrections
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
 from picknet.io.tables.stations import latest_sites, read_stations
+from picknet.location.volume import SearchVolume
 from picknet.settings import parse_options
 
 _REVIEW_EVERY_S = 600.0
@@ -61,6 +62,11 @@ class RollingAssociator:
     def longest_travel_s(self) -> float:
         """How long after its origin an event's last pick may come. It follows the stations that have picks."""
         return self._network.travel_s
+
+    @property
+    def volume(self) -> SearchVolume:
+        """Where events are looked for."""
+        return self._network.volume
 
     def find(self, picks: pd.DataFrame, since: pd.Timestamp) -> Association:
         """The events among the picks from `since` on that have no event_id. The result holds those picks only.

@@ -27,6 +27,10 @@ def command(
     max_depth: shared.MaxDepthOption = None,
     max_false_share: shared.MaxFalseShareOption = 0.05,
     metrics_port: MetricsPortOption = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(help="Processes that pick. By default one for every 50 stations, and one a core at most."),
+    ] = None,
 ) -> None:
     """Pick, associate and locate live data. Prints a JSON line for each alert, update, final event and withdrawal."""
     require_extra("locate")
@@ -48,6 +52,7 @@ def command(
         time_scale=time_scale,
         corrections=corrections,
         metrics_port=metrics_port,
+        workers=workers,
         max_false_share=max_false_share,
         **rules,  # type: ignore[arg-type]
     )

@@ -1,6 +1,7 @@
 """Picking packets as they arrive, with the same result as picking the whole record afterwards."""
 
 import time
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -11,14 +12,15 @@ from picknet.io.tables.pick_rows import Pick
 from picknet.io.waveforms.miniseed import decode_record, find_records
 from picknet.io.waveforms.selection import Selection
 from picknet.live.buffer import Margins, StationBuffer
-from picknet.live.provisional import Announcer
+from picknet.live.provisional import Announcer, Search, lowered_picker, sieve_picker
 from picknet.picking.engine import StationScan, reach_ns
 from picknet.picking.models import Model, load_picker
 from picknet.picking.orientation import reversed_channels
+from picknet.picking.picker import Picker
 from picknet.picking.polarity import corrected_for_dip
 from picknet.signal import spans
 from picknet.signal.components import check_vertical, group_by_station, report_unusable, why_unusable
-from picknet.signal.segment import NS_PER_S, Codes, Segment, segments_between, to_segments
+from picknet.signal.segment import NS_PER_S, Codes, Segment, to_segments
 from picknet.signal.spans import Span
 
 if TYPE_CHECKING:
@@ -26,6 +28,9 @@ if TYPE_CHECKING:
 
 DEFAULT_WAIT_S = 60.0
 LONGEST_WAIT_S = 86_400.0
+_LONGEST_FINAL_EVERY_S = 15.0
+# An early pick's time need not follow so small a jitter of the time stamps.
+_PROVISIONAL_JITTER_NS = 1_000_000
 # Tiny packets do not each start a scan.
 _SMALLEST_STEP_NS = NS_PER_S // 4
 
@@ -59,22 +64,26 @@ class StreamPicker:
         time_scale: float | None = None,
         all_sensors: bool = False,
         stations: Any = None,
+        final_every_s: float = 0.0,
     ) -> None:
         check_vertical(vertical)
         if not 0 <= wait_s <= LONGEST_WAIT_S:
             raise UsageError(f"the wait for late data must be from 0 to {LONGEST_WAIT_S:g} s, not {wait_s:g}")
+        if not 0 <= final_every_s <= _LONGEST_FINAL_EVERY_S:
+            raise UsageError(f"final_every_s must be from 0 to {_LONGEST_FINAL_EVERY_S:g} s, not {final_every_s:g}")
         self.picker = load_picker(model).with_time_scale(time_scale)
         self.selection = Selection.parse(select, all_sensors=all_sensors)
         self._vertical, self._provisional = vertical, provisional
+        self._lowered, self._sieve = lowered_picker(self.picker), sieve_picker(self.picker)
         self._reversed = reversed_channels(stations)
-        self.margins = Margins(*reach_ns(self.picker.spec), round(wait_s * NS_PER_S))
+        self.margins = Margins(*reach_ns(self.picker.spec), round(wait_s * NS_PER_S), round(final_every_s * NS_PER_S))
         self._stations: dict[tuple[str, str], _Station] = {}
         self._collector = Collector()
 
     @property
     def delay_s(self) -> float:
         """How much data must follow an arrival before its pick is final."""
-        return self.margins.after_ns / NS_PER_S
+        return (self.margins.after_ns + self.margins.every_ns) / NS_PER_S
 
     @property
     def has_data(self) -> bool:
@@ -108,7 +117,8 @@ class StreamPicker:
         return [
             name
             for name, station in self._stations.items()
-            if time.monotonic() - station.heard_at >= silent_s + station.buffer.longest_packet_ns() / NS_PER_S
+            if (quiet_s := time.monotonic() - station.heard_at) >= silent_s
+            and quiet_s >= silent_s + station.buffer.longest_packet_ns() / NS_PER_S
             and station.buffer.unfinished()
         ]
 
@@ -130,14 +140,23 @@ class StreamPicker:
             station.buffer.margins = margins
 
     def _feed_station(self, name: tuple[str, str], segments: list[Segment]) -> list[Pick]:
-        station = self._stations.setdefault(name, _Station(StationBuffer(self.margins), Announcer(self.picker)))
-        station.heard_at = time.monotonic()
+        if name not in self._stations:
+            self._stations[name] = _Station(StationBuffer(self.margins), Announcer(self.picker))
+        station, picks = self._stations[name], []
+        station.heard_at, earlier_ns = time.monotonic(), station.buffer.clock_ns
         for segment in segments:
             self._receive(station, segment)
-        ready = station.buffer.ready()
-        is_worth_a_scan = _length_ns(ready) * self.picker.spec.time_scale >= _SMALLEST_STEP_NS
-        picks = self._finish(station, ready) if is_worth_a_scan else []
+        if self._is_turn_of(name, earlier_ns, station.buffer.clock_ns):
+            ready = station.buffer.ready()
+            if _length_ns(ready) * self.picker.spec.time_scale >= _SMALLEST_STEP_NS:
+                picks = self._finish(station, ready)
         return picks + list(self._provisional_picks(station))
+
+    def _is_turn_of(self, name: tuple[str, str], earlier_ns: int, clock_ns: int) -> bool:
+        """Stations take turns to make picks final, so that no alert waits for all of them at once."""
+        every_ns = self.margins.every_ns
+        offset_ns = zlib.crc32(".".join(name).encode()) * every_ns >> 32
+        return not every_ns or (clock_ns + offset_ns) // every_ns > (earlier_ns + offset_ns) // every_ns
 
     def _receive(self, station: _Station, segment: Segment) -> None:
         station.channels.add((segment.codes, float(f"{segment.rate_hz:.3g}")))
@@ -167,24 +186,36 @@ class StreamPicker:
 
     def _scan(self, buffer: StationBuffer, span: Span) -> list[Pick]:
         picks = []
-        for segments in self._sensors(buffer, span[0], span[1] + self.margins.after_ns):
+        held = buffer.between(span[0] - self.margins.before_ns, span[1] + self.margins.after_ns)
+        for segments in self.selection.by_sensor(held):
             scan = StationScan(self.picker, segments, self._vertical)
             scan.report_if_silent()
             picks += scan.picks(*span)
         return picks
 
-    def _sensors(self, buffer: StationBuffer, first_pick_ns: int, end_ns: int) -> list[list[Segment]]:
-        held = segments_between(buffer.segments(), first_pick_ns - self.margins.before_ns, end_ns)
-        return self.selection.by_sensor(held)
-
     def _provisional_picks(self, station: _Station) -> Iterator[Pick]:
-        buffer, announcer = station.buffer, station.announcer
-        for search in announcer.searches(buffer.ends_ns().values()):
-            for span in spans.intersection([search.onsets], buffer.unfinished()):
-                for segments in self._sensors(buffer, span[0], search.new[1]):
-                    picks = StationScan(announcer.lowered_picker(), segments, self._vertical).picks(*span)
-                    sensor, first_ns = self.selection.sensor(segments[0].codes), min(one.start_ns for one in segments)
+        announcer = station.announcer
+        for search in announcer.searches(station.buffer.ends_ns().values()):
+            if self._passes_sieve(station, search):
+                for picks, sensor, first_ns in self._early_picks(self._lowered, station.buffer, search):
                     yield from announcer.announce(picks, search, sensor, first_ns)
+
+    def _passes_sieve(self, station: _Station, search: Search) -> bool:
+        return self._sieve is None or any(
+            station.announcer.is_promising(pick, search, sensor)
+            for picks, sensor, _ in self._early_picks(self._sieve, station.buffer, search)
+            for pick in picks
+        )
+
+    def _early_picks(
+        self, picker: Picker, buffer: StationBuffer, search: Search
+    ) -> Iterator[tuple[list[Pick], tuple[str, ...], int]]:
+        """For each sensor: its picks, its name, and where its data begins."""
+        for span in spans.difference([search.onsets], buffer.done):
+            held = buffer.between(span[0] - reach_ns(picker.spec)[0], search.new[1], _PROVISIONAL_JITTER_NS)
+            for segments in self.selection.by_sensor(held):
+                picks = StationScan(picker, segments, self._vertical).picks(*span)
+                yield picks, self.selection.sensor(segments[0].codes), min(one.start_ns for one in segments)
 
 
 def _segments(packets: "bytes | Trace | Stream") -> list[Segment]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from picknet.io.tables.pick_rows import Pick
 from picknet.picking.picker import Picker
 from picknet.signal import spans
-from picknet.signal.segment import NS_PER_S
+from picknet.signal.segment import EARLIEST_NS, NS_PER_S
 from picknet.signal.spans import Span
 
 # These times are divided by the picker's time scale. The first three are lengths of data after an onset.
@@ -28,6 +28,8 @@ _LONGEST_LAG_S = 1.1
 # What a pick needs, as multiples of the odds of the picker's own threshold.
 _DUE_ODDS, _SURE_ODDS = 0.7, 10.0
 _REMEMBERED = 256
+# The sieve sees so many samples before and after an onset, and asks for this part of the odds that a pick needs.
+_SIEVE_CONTEXT, _SIEVE_SLACK = (1200, 300), 0.25
 
 
 class Search(NamedTuple):
@@ -35,6 +37,23 @@ class Search(NamedTuple):
 
     new: Span
     onsets: Span
+
+
+def lowered_picker(picker: Picker, odds: float = _DUE_ODDS) -> Picker:
+    """By default, the picker that finds every pick that may be announced."""
+    return picker.with_thresholds({phase: _at_odds(own, odds) for phase, own in picker.spec.thresholds.items()})
+
+
+def sieve_picker(picker: Picker) -> Picker | None:
+    """A quicker and less strict U-Net, which spares the real one most packets. Other pickers need all their context."""
+    if picker.spec.kind != "unet":
+        return None
+    sieve = lowered_picker(picker, _SIEVE_SLACK * _DUE_ODDS)
+    before_s, after_s = (samples / picker.spec.rate_hz for samples in _SIEVE_CONTEXT)
+    sieve.spec = sieve.spec.model_copy(
+        update={"context_before_s": before_s, "context_after_s": after_s, "mends_input": False}
+    )
+    return sieve
 
 
 @dataclass
@@ -60,21 +79,22 @@ class Announcer:
         self._fresh = spans.difference(self._fresh, ready)[-_REMEMBERED:]
         return [Search(new, (new[0] - self._ns(_LATEST_S), new[1] - self._ns(_SOONEST_S))) for new in ready]
 
-    def lowered_picker(self) -> Picker:
-        """The picker that finds every pick that may be announced."""
-        own = self.picker.spec.thresholds
-        return self.picker.with_thresholds({phase: _at_odds(own[phase], _DUE_ODDS) for phase in own})
-
     def announce(self, picks: Iterable[Pick], search: Search, sensor: tuple[str, ...], first_ns: int) -> Iterator[Pick]:
         """Those of a sensor's picks that are new and probable enough. Its data begins at `first_ns`."""
         for pick in picks:
-            kind = ".".join((pick.phase, *sensor))
-            earlier_ns = (time_ns for other, time_ns in self.announced if other == kind)
-            is_new = all(abs(pick.time_ns - time_ns) > self._ns(_SAME_ARRIVAL_S) for time_ns in earlier_ns)
-            needed = _at_odds(self.picker.spec.thresholds[pick.phase], self._odds_needed(pick, search.new, first_ns))
-            if is_new and pick.probability >= needed:
-                self.announced.append((kind, pick.time_ns))
+            if self._is_worth_announcing(pick, sensor, self._odds_needed(pick, search.new, first_ns)):
+                self.announced.append((".".join((pick.phase, *sensor)), pick.time_ns))
                 yield pick._replace(provisional=True)
+
+    def is_promising(self, pick: Pick, search: Search, sensor: tuple[str, ...]) -> bool:
+        """Whether a pick of the sieve's calls for the real picker."""
+        return self._is_worth_announcing(pick, sensor, _SIEVE_SLACK * self._odds_needed(pick, search.new, EARLIEST_NS))
+
+    def _is_worth_announcing(self, pick: Pick, sensor: tuple[str, ...], odds: float) -> bool:
+        kind, same_ns = ".".join((pick.phase, *sensor)), self._ns(_SAME_ARRIVAL_S)
+        return pick.probability >= _at_odds(self.picker.spec.thresholds[pick.phase], odds) and all(
+            abs(pick.time_ns - time_ns) > same_ns for other, time_ns in self.announced if other == kind
+        )
 
     def _odds_needed(self, pick: Pick, new: Span, first_ns: int) -> float:
         background_ns = min(self._ns(_BACKGROUND_S), round(self.picker.spec.context_before_s * NS_PER_S))

@@ -10,7 +10,6 @@ from typing import BinaryIO
 from picknet.diagnostics import reporting
 from picknet.errors import PicknetError, UsageError
 from picknet.io.tables.pick_rows import Pick
-from picknet.io.waveforms.miniseed import find_records
 from picknet.io.waveforms.packets import Packet, in_batches, read_packets
 from picknet.io.waveforms.seedlink import SCHEME, SeedLinkSource
 from picknet.live.metrics import served_metrics
@@ -93,7 +92,7 @@ def _as_they_arrived(batch: list[Packet]) -> list[list[Packet]]:
     """A backlog as it would have come live: the packets that became full in each second."""
     seconds = defaultdict(list)
     for packet in batch:
-        seconds[next(find_records(packet.record))[1].endtime // NS_PER_S].append(packet)
+        seconds[packet.end_ns // NS_PER_S].append(packet)
     return [seconds[second] for second in sorted(seconds)]
 
 

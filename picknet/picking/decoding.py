@@ -30,6 +30,8 @@ def decode(curves: dict[str, np.ndarray], spec: PickerSpec, origin: int) -> dict
     probabilities, step = curves["probability"], spec.output_step_samples
     # A rival counts even below its own threshold, so that filtering the picks is the same as raising a threshold.
     eligible = probabilities >= min(spec.thresholds[phase] for phase in spec.phases) - 10**-_DECIMALS
+    if not eligible.any():
+        return {}
     timing = curves.get("timing", probabilities)
     peaks = [find_peaks(curve, own, _peak_reach(spec)) for curve, own in zip(timing, eligible, strict=True)]
     if within := _rival_reach(spec):

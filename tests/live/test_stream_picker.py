@@ -1,4 +1,5 @@
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -198,3 +199,29 @@ def test_spikes_and_filled_gaps_across_packets_are_mended_as_in_the_whole_record
     expected = toy.pick(faulty)
     assert_same_picks(streamed(toy, split(faulty, samples)), expected)
     assert_same_picks(expected, toy.pick(holed))
+
+
+def test_final_picks_that_are_made_less_often_are_the_same_and_come_within_the_stated_delay(toy, record):
+    live = StreamPicker(toy, final_every_s=10)
+    picks = timed(live, split(record, 100))
+    assert_same_picks(to_table([pick for pick, _ in picks] + live.flush()), toy.pick(record))
+    assert StreamPicker(toy).delay_s + 2 < max(delay_s for _, delay_s in picks) <= live.delay_s + 1.2
+
+
+def test_the_sieve_spares_most_scans_and_loses_no_provisional_pick():
+    packets, found, scans = split(recording((25, 50), 70), 100), [], []
+    for has_sieve in (True, False):
+        live = StreamPicker(provisional=True, final_every_s=15)
+        live._sieve = live._sieve if has_sieve else None
+        live._lowered.curves = Mock(wraps=live._lowered.curves)
+        found.append([pick[:7] for packet in packets for pick in live.feed(packet) if pick.provisional])
+        scans.append(live._lowered.curves.call_count)
+    assert found[0] == found[1] != []
+    assert scans[0] < scans[1] / 3
+
+
+def test_packets_whose_time_stamps_jitter_are_picked_at_the_stamped_times(toy, record):
+    packets = split(record, 300)
+    for packet in packets:
+        packet.stats.starttime += 0.003 * (packet.stats.starttime - START > 90)
+    assert_same_picks(streamed(toy, packets), toy.pick(Stream(packets)))

@@ -21,6 +21,7 @@ _LONGEST_PAUSE_IN_BACKLOG_S = 1.0
 
 class Packet(NamedTuple):
     start_ns: int
+    end_ns: int
     record: bytes
     position: tuple[str, int] | None = None
     """From a server: the station's name there, and the sequence number to resume after."""
@@ -38,7 +39,7 @@ def read_packets(file: BinaryIO, origin: str) -> Iterator[Packet]:
         end = lost = 0
         for offset, record in find_records(buffer):
             lost, end = lost + offset - end, offset + record.reclen
-            yield Packet(record.starttime, buffer[offset:end])
+            yield Packet(record.starttime, record.endtime, buffer[offset:end])
         kept = max(end, len(buffer) - LONGEST_RECORD_BYTES)
         if lost or kept > end:
             report_skip(origin, "bytes that are not miniSEED records")

@@ -110,7 +110,7 @@ class SeedLinkSource:
                             f"lost: {self._address} did not have them after the interruption"
                         )
                     self._ends_ns[codes] = end_ns
-                yield Packet(record.starttime, packet.payload, position)
+                yield Packet(record.starttime, record.endtime, packet.payload, position)
 
     def _resume_time_ns(self, station_name: str) -> int | None:
         """Where the station's slowest live channel stopped; for one never heard, where the others did."""

@@ -1,5 +1,6 @@
 """First alerts: a few neighbouring stations whose early P picks could be of one earthquake."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
@@ -12,6 +13,7 @@ from picknet.earth.traveltimes.base import Sensors, TravelTimes
 from picknet.io.tables.pick_rows import Pick
 from picknet.io.text.times import name_from_time
 from picknet.location.evolution import Estimate, EvolutionaryLocator
+from picknet.location.volume import SearchVolume
 from picknet.signal.segment import NS_PER_S
 
 FEWEST_STATIONS = 4
@@ -44,9 +46,10 @@ class Alert:
 class Alerts:
     """`open` holds the alerts that have been neither confirmed nor withdrawn."""
 
-    def __init__(self, travel_times: TravelTimes, limits: dict[str, Any]) -> None:
+    def __init__(self, travel_times: TravelTimes, volume: Callable[[], SearchVolume]) -> None:
+        """Four picks fit a source almost anywhere, so it is kept within the `volume` of the moment."""
         self.open: list[Alert] = []
-        self._travel_times, self._limits = travel_times, limits
+        self._travel_times, self._volume = travel_times, volume
         self._rows: dict[Station, int] = {}
         self._loose: list[tuple[int, Station]] = []
         self._locator: EvolutionaryLocator | None = None
@@ -119,8 +122,8 @@ class Alerts:
         return None
 
     def _locate(self, alert: Alert) -> None:
-        self._locator = self._locator or EvolutionaryLocator(self._live, self._travel_times, **self._limits)
-        self._locator.reset()
+        self._locator = self._locator or EvolutionaryLocator(self._live, self._travel_times)
+        self._locator.reset(self._volume())
         onsets = sorted((ns, station) for station, ns in alert.onsets_ns.items() if station in self._rows)
         for time_ns, station in onsets[:_MOST_UPDATED_PICKS]:
             self._locator.note_pick(*station, pd.Timestamp(time_ns, tz="UTC"))

@@ -37,7 +37,7 @@ class Growth:
         self._associator = RollingAssociator(
             stages.stations, stages.travel_times, corrections=stages.corrections, **stages.settings
         )
-        self._alerts = Alerts(stages.travel_times, {"max_depth_km": stages.settings.get("max_depth_km")})
+        self._alerts = Alerts(stages.travel_times, lambda: self._associator.volume)
         self._sites = latest_sites(stages.stations).set_index(["network", "station"], drop=False)
         self._codes = StationCodes(self._sites.index)
         self._live: set[Station] = set()

@@ -13,13 +13,14 @@ import pandas as pd
 from picknet.diagnostics import reporting
 from picknet.earth.corrections import read_corrections
 from picknet.earth.traveltimes.load import Velocity, load_travel_times
-from picknet.errors import PicknetError
+from picknet.errors import PicknetError, UsageError
 from picknet.io.fdsn.metadata import fetch_stations
 from picknet.io.tables.pick_rows import Pick, to_table
-from picknet.io.tables.stations import read_stations
+from picknet.io.tables.stations import latest_sites, read_stations
 from picknet.io.waveforms.seedlink import SCHEME
 from picknet.io.waveforms.selection import Selection
-from picknet.live.picker import DEFAULT_WAIT_S, StreamPicker
+from picknet.live.picker import DEFAULT_WAIT_S
+from picknet.live.shared import shared_picker
 from picknet.live.stream import stream
 from picknet.location.locator import DEFAULT_METHOD
 from picknet.picking.models import Model, load_picker
@@ -28,8 +29,12 @@ from picknet.pipeline.live_catalog.growth import Growth, Message
 from picknet.pipeline.live_catalog.ledger import OWN_FOLDER, Ledger
 from picknet.pipeline.stages import Stages
 from picknet.signal.segment import NS_PER_S
+from picknet.workers import core_count
 
 _LARGEST_PICK_LOG_BYTES = 2**25
+# A search for final picks costs the same for one second as for ten, and no alert waits for it.
+_FINAL_EVERY_S = 10.0
+_STATIONS_PER_WORKER = 50
 
 
 def print_message(message: Message) -> None:
@@ -53,6 +58,7 @@ def monitor(
     method: str = DEFAULT_METHOD,
     corrections: str | Path | pd.DataFrame | None = None,
     metrics_port: int | None = None,
+    workers: int | None = None,
     **settings: Any,
 ) -> None:
     """Pick, associate and locate as packets arrive, until the source ends.
@@ -72,9 +78,15 @@ def monitor(
     if not select and isinstance(source, str) and source.startswith(SCHEME):
         select = sorted({f"{row.network or '*'}.{row.station}" for row in stages.stations.itertuples()})
     picker = load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {})
-    live = StreamPicker(picker, select=select, vertical=vertical, wait_s=wait_s, provisional=True, stations=stations)
+    options = {"select": select, "vertical": vertical, "wait_s": wait_s, "stations": stations}
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers must be 1 or more, not {workers}")
+    workers = workers or min(core_count(), -(-len(latest_sites(stages.stations)) // _STATIONS_PER_WORKER))
     home = Path(out)
-    with _claimed(home):
+    with (
+        shared_picker(workers, picker, provisional=True, final_every_s=_FINAL_EVERY_S, **options) as live,
+        _claimed(home),
+    ):
         ledger = Ledger(home)
         folder.write_inputs(home, stages, picker, velocity, {"vertical": vertical})
         if not ledger.state:
