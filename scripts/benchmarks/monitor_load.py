@@ -1,7 +1,7 @@
 """The monitor's CPU time and memory on a simulated network of any size, over any length of time.
 
     python scripts/benchmarks/monitor_load.py OUT --stations 200 --hours 0.25
-    python scripts/benchmarks/monitor_load.py OUT --stations 6 --hours 168 --packet-s 30 --event-every-s 900
+    python scripts/benchmarks/monitor_load.py OUT --stations 6 --hours 168 --packet-s 60 --event-every-s 1800
 
 Stations have three components at 100 Hz and lie about 15 km apart. OUT/packets.mseed is made once and then kept.
 The monitor runs as a user would run it, in a process of its own, and reads the packets as fast as it can.
