@@ -226,8 +226,8 @@ class _Maker:
 
     def _polarise(self, excerpt: Excerpt) -> None:
         (p, s), *others = excerpt.events
-        if not others and p < s:
-            excerpt.data = augment.steepen(excerpt.data, s, self.rng, self.rate_hz)
+        if not others and 0 <= p < min(s, self.samples) and np.isfinite(s):
+            excerpt.data = augment.steepen(excerpt.data, p, s, self.rng, self.rate_hz)
 
     def _follow_with_event(self, excerpt: Excerpt) -> None:
         """Put another earthquake after the last one, strong enough to be seen in its coda."""
@@ -243,10 +243,16 @@ class _Maker:
         earliest, latest = p + 0.8 * self.rate_hz, s - 0.3 * self.rate_hz
         if not (self.rate_hz < p < earliest < latest < self.samples and present_components(excerpt.data).all()):
             return
+        if self.happens(0.6):
+            self._polarise(excerpt)
         alone = replace(excerpt, data=excerpt.data.copy(), events=list(excerpt.events))
         # In a swarm the second earthquake is much like the first.
-        other = alone if self.happens(0.5) else self.source.earthquake(self.samples, self._stretch(), self.rng)
-        place = self.rng.uniform(earliest, latest)
+        other = replace(alone) if self.happens(0.6) else self.source.earthquake(self.samples, self._stretch(), self.rng)
+        if self.happens(0.6):
+            # It then differs from the first as an S does, in all but its direction.
+            other.data = augment.lower_corner(other.data, self.rng, self.rate_hz)
+            self._polarise(other)
+        place = log_uniform(self.rng, earliest - p, latest - p) + p
         if not self._add_event(excerpt, other, place, log_uniform(self.rng, 1.5, 8)):
             return
         # Only the direction of the motion tells such a P from an S.
