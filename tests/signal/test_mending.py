@@ -3,7 +3,7 @@
 import numpy as np
 import obspy
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 from picknet.signal import fill, spikes
@@ -72,22 +72,15 @@ def test_ground_motion_is_neither_spike_nor_fill(samples):
 @given(
     start=st.integers(20, 400),
     length=st.sampled_from([45, 90, 250, 1000]),
-    ends=st.tuples(st.integers(-3000, 3000), st.integers(-3000, 3000)).filter(lambda ends: ends[0] != ends[1]),
+    ends=st.tuples(st.integers(-3000, 3000), st.integers(-3000, 3000)).filter(lambda ends: np.ptp(ends) > 1),
     rounding=st.sampled_from([np.trunc, np.rint, np.floor]),
     units=st.sampled_from(UNITS),
 )
 def test_a_line_is_fill_however_it_was_rounded(start, length, ends, rounding, units):
-    # A known limit: a short line that was cut towards zero is missed if it changes sign near one of its ends.
-    # Nor can that place be known once an offset has been added.
-    if rounding is np.trunc and ends[0] * ends[1] < 0:
-        assume(units(np.zeros(1, np.int32)) == 0)
-        assume(length >= 200 or length * min(map(abs, ends)) / abs(ends[1] - ends[0]) > 30)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fill, "_SAMPLES_PER_BATCH", 50)
         ((first, stop),) = straight_fill(units(with_line(start, start + length, ends, rounding)), 10, 200)
-    # The odd step of a line that was cut towards zero may leave the samples beyond it uncounted.
-    slack = 30 if rounding is np.trunc and ends[0] * ends[1] < 0 else 2
-    assert (first, stop) == pytest.approx((start, start + length), abs=slack)
+    assert (first, stop) == pytest.approx((start, start + length), abs=3)
 
 
 def test_obspys_own_fill_is_found():
