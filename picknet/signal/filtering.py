@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _BLOCK_SAMPLES = 16
-_BLOCKS_PER_BATCH = 3584
+_BLOCKS_PER_BATCH = 7168
 
 
 class _BlockFilter(NamedTuple):
