@@ -12,19 +12,66 @@ _EXTRA_MODULES = {
 
 
 class PicknetError(Exception):
-    """Nothing could be done; the message names the input and the cause (exit status 1)."""
+    """Nothing could be done. The message names the input and the cause, and a command exits with status 1.
+
+    Examples:
+        >>> import picknet
+        >>> try:
+        ...     picknet.load_picker("no-such-model")
+        ... except picknet.PicknetError as error:
+        ...     print(error)
+        no-such-model: no such model; give a run folder, an ONNX file, ...
+    """
 
 
 class UsageError(PicknetError):
-    """The arguments are wrong or contradict each other (exit status 2)."""
+    """The arguments are wrong or contradict each other. It is a kind of `PicknetError`, and a command exits with status
+    2.
+
+    Examples:
+        >>> import picknet
+        >>> try:
+        ...     picknet.load_picker("stalta").with_thresholds({"P": 30})
+        ... except picknet.UsageError as error:
+        ...     print(error)
+        the threshold for P is a probability from 0 to 1, not 30
+    """
 
 
 class PicknetWarning(UserWarning):
-    """Something the user should know, which cost no input."""
+    """A notice of something that you should know, but which cost no input. A command still exits with status 0.
+
+    Four or more notices that differ only in names and numbers are folded into one, with a count and examples. Set the
+    environment variable `PICKNET_ALL_NOTICES=1` to get each of them.
+
+    Examples:
+        >>> import warnings, pandas, picknet
+        >>> table = pandas.DataFrame({"station": ["RJOB"], "latitude": [47.74], "longitude": [12.80]})
+        >>> with warnings.catch_warnings(record=True) as notices:
+        ...     warnings.simplefilter("always", picknet.PicknetWarning)
+        ...     stations = picknet.read_stations(table)
+        >>> print(notices[0].message)
+        the DataFrame: 1 station(s), such as RJOB, have no elevation and are put at sea level
+    """
 
 
 class SkippedInputWarning(PicknetWarning):
-    """Part of the input was left out and the rest was done (exit status 3)."""
+    """Part of the input was left out, and the rest was done. A command exits with status 3.
+
+    It is a kind of `PicknetWarning`.
+
+    Examples:
+        Turn the warning into an error to stop before any output is written. Here one input is not a waveform file.
+
+        >>> import warnings, picknet
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", picknet.SkippedInputWarning)
+        ...     try:
+        ...         picknet.pick(["sim/unlabelled", "sim/stations.csv"], "stalta", workers=1)
+        ...     except picknet.SkippedInputWarning as skipped:
+        ...         print(skipped)
+        sim/stations.csv: ...
+    """
 
 
 def require_extra(extra: str) -> None:

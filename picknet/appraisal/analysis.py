@@ -14,16 +14,28 @@ from picknet.io.text.delimited import write_table
 
 @dataclass(frozen=True)
 class Analysis:
-    """`table` is the answer and `details` the tables behind it; `summary` says what they mean; `draw()` plots them."""
+    """The result of `map_errors`, `rank_sites`, `jackknife`, `station_corrections` or `wadati`."""
 
     name: str
+    """The name of the analysis, with which its files' names begin."""
     table: pd.DataFrame
+    """The main table."""
     details: dict[str, pd.DataFrame] = field(repr=False)
+    """Further tables, by name."""
     summary: str
+    """A few sentences that say what the tables mean."""
     draw: Callable[[], Figure] = field(repr=False)
+    """A function with no arguments that plots the result, and returns the Matplotlib figure."""
 
     def write(self, folder: str | Path) -> list[Path]:
-        """Write <name>.csv, <name>_<detail>.csv and <name>.png, so that several analyses can share a folder."""
+        """Write the tables and the figure as NAME.csv, NAME_DETAIL.csv and NAME.png.
+
+        Args:
+            folder: The folder to write into. Several analyses can share one.
+
+        Returns:
+            The paths of the files that were written.
+        """
         tables = {self.name: self.table, **{f"{self.name}_{key}": table for key, table in self.details.items()}}
         paths = [Path(folder) / f"{name}.csv" for name in tables]
         for path, table in zip(paths, tables.values(), strict=True):

@@ -116,9 +116,38 @@ def _summary(table: pd.DataFrame, event_count: int, unsolved: int, residuals: pd
 def station_corrections(
     picks: Any, stations: Any, velocity: Velocity, *, min_events: int = 5, holdout: float = 0.25, seed: int = 0
 ) -> Analysis:
-    """A delay for each station and phase picked in at least `min_events` events; `locate` takes the table as it is.
+    """Fit a P and an S delay for each station, together with all the hypocentres.
 
-    A trial fit leaves out the share `holdout` of the events, to measure the gain. The table is then fitted to all.
+    A positive delay is late, and the mean over all P picks is zero. The corrections belong to one velocity model and
+    one source region. This needs the extra `locate`.
+
+    Args:
+        picks: The picks, in any form that `read_picks` takes, grouped by `event_id`.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        min_events: The fewest events in which a station must have picked a phase to get a delay for it.
+        holdout: The share of the events, up to 0.5, that a trial fit leaves out to measure the gain. The trial needs
+            ten events. The final table is fitted to all of them.
+        seed: The seed that chooses the events to leave out.
+
+    Returns:
+        An `Analysis`. Its table has `network`, `station`, `phase`, `correction_s`, `error_s` and `n_events`, and
+        `locate` takes it as `corrections`. `details["holdout"]` has the residuals of the events left out, before and
+        after.
+
+    References:
+        Vera (2003), *Evaluación de errores de datos sismológicos*, Universidad del Valle, section 4.1.4.
+
+    Examples:
+        Delay the S waves at one station, as soft ground would.
+
+        >>> import pandas, picknet
+        >>> picks = picknet.read_picks("sim/picks.csv")
+        >>> picks.loc[(picks["station"] == "SIM3") & (picks["phase"] == "S"), "time"] += pandas.Timedelta(seconds=0.3)
+        >>> table = picknet.station_corrections(picks, "sim/stations.csv", "sim/velocity.csv").table
+        >>> largest = table.loc[table["correction_s"].idxmax()]
+        >>> print(largest["station"], largest["phase"], round(largest["correction_s"], 1))
+        SIM3 S 0.3
     """
     require(min_events >= 1 and seed >= 0, "the fewest events must be 1 or more, and the seed 0 or more")
     require(0 <= holdout <= 0.5, "the share of events left out must be from 0 to 0.5")

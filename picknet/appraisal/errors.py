@@ -113,9 +113,45 @@ def map_errors(
     relocate: bool = False,
     seed: int = 0,
 ) -> Analysis:
-    """The rms error of epicentre, depth and origin time for a source at each node of a grid and each depth.
+    """Map how large the errors of epicentre, depth and origin time are for a source at each place.
 
-    S is read only if `s_reading_error_s` is given. `trials` overrides the number that `precision` calls for.
+    At each node of a grid, random reading errors are added to the arrival times and the source is solved for again. A
+    wrong velocity model would add to these errors. This needs the extra `locate`.
+
+    Args:
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        depths_km: Up to eight source depths in km. By default they are 3, 10 and 30 % of the network's width, and at
+            most 6, 20 and 60 km.
+        area: The west, east, south and north bounds in degrees, or a file or table of a polygon's `latitude` and
+            `longitude`. By default it covers the stations and a quarter of their width around them.
+        nodes: The number of nodes at each depth, over the area's bounds. By default it is 4,500, or 300 with
+            `relocate`.
+        reading_error_s: The standard deviation of a P pick, in seconds.
+        s_reading_error_s: The standard deviation of an S pick, in seconds. Without it, only P is read.
+        max_distance_km: Stations further than this many km from a source do not pick it, as for a small event.
+        precision: The share within which each error should be known, at 95 % confidence. 0.05 takes 769 trials.
+        trials: The number of trials at each node, in place of the number that `precision` calls for.
+        relocate: Solve each trial on the true travel times instead of linearising them. This is far slower, and matters
+            where the errors are as large as the depth.
+        seed: The seed of the random reading errors.
+
+    Returns:
+        An `Analysis`. Its table has a row for each node and depth, with the rms `epicentre_error_km`, `depth_error_km`
+        and `time_error_s`. `resolved` is false where the picks cannot fix a hypocentre.
+
+    References:
+        Vera (2003), *Evaluación de errores de datos sismológicos*, Universidad del Valle, section 5.1.
+
+    Examples:
+        Reading S as well as P makes the depths better.
+
+        >>> import picknet
+        >>> network = "sim/stations.csv", "sim/velocity.csv"
+        >>> p_only = picknet.map_errors(*network, depths_km=[8], nodes=100).table
+        >>> with_s = picknet.map_errors(*network, depths_km=[8], nodes=100, s_reading_error_s=0.1).table
+        >>> print(with_s["depth_error_km"].median() < p_only["depth_error_km"].median())
+        True
     """
     trials = trials_for(precision) if trials is None else trials
     require(10 <= trials <= MOST_TRIALS, f"the number of trials must be from 10 to {MOST_TRIALS}")

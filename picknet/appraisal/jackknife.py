@@ -107,9 +107,37 @@ def jackknife(
     corrections: str | Path | pd.DataFrame | None = None,
     confidence: float = 0.95,
 ) -> Analysis:
-    """Each station's mean influence on latitude, longitude, depth and time, and its delay; the most suspect first.
+    """Find bad clocks and biased stations, by locating each event again without each of its stations.
 
-    An influence is the least-squares location with the station less that without it, in km north, east and down.
+    A station's influence is the least-squares location with it less the location without it. One bad clock also gives
+    its neighbours an influence, so stations are ranked by how much of the misfit a steady delay of theirs explains.
+    This needs the extra `locate`.
+
+    Args:
+        picks: The picks, in any form that `read_picks` takes, grouped by `event_id`.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        corrections: A file or table of known station delays in seconds, which are subtracted from the picks first.
+        confidence: The level of the intervals, and of calling a station suspect, from 0.5 to below 1.
+
+    Returns:
+        An `Analysis`. Its table has a row for each station, the most suspect first, with `delay_s`, `suspect`, and the
+        mean `latitude_shift_km` (north), `longitude_shift_km` (east), `depth_shift_km` and `time_shift_s`.
+        `details["events"]` has the shifts of each event.
+
+    References:
+        Vera (2003), *Evaluación de errores de datos sismológicos*, Universidad del Valle, section 5.2, after Iversen
+        and Lees (1996).
+
+    Examples:
+        Make one station's clock 0.3 s late, and find it.
+
+        >>> import pandas, picknet
+        >>> picks = picknet.read_picks("sim/picks.csv")
+        >>> picks.loc[picks["station"] == "SIM3", "time"] += pandas.Timedelta(seconds=0.3)
+        >>> worst = picknet.jackknife(picks, "sim/stations.csv", "sim/velocity.csv").table.iloc[0]
+        >>> print(worst["station"], round(worst["delay_s"], 1), worst["suspect"])
+        SIM3 0.3 True
     """
     require(0.5 <= confidence < 1, "the confidence must be from 0.5 to below 1")
     key = ["network", "station"]

@@ -130,9 +130,40 @@ def rank_sites(
     s_reading_error_s: float | None = None,
     max_distance_km: float | None = None,
 ) -> Analysis:
-    """The `count` places among about `nodes` in `allowed` that together cut the error over `target` most.
+    """Find the places where new stations would cut the location error most.
 
-    The table is a stations table, in the order in which to build. `details["candidates"]` ranks every place alone.
+    Sites are added one at a time, and each is then moved once to its best place given the others. That gives a good
+    set, though not surely the best. Noise and geology are not considered. This needs the extra `locate`.
+
+    Args:
+        stations: The present stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        count: The number of stations to add.
+        allowed: The area in which they may stand, given as for `map_errors`. By default it covers the stations and a
+            quarter of their width around them.
+        target: The area in which the earthquakes are. By default it is the network itself.
+        min_spacing_km: The least distance in km to any other station. By default it is half the present spacing.
+        criterion: The error to cut: `"hypocentre"`, `"epicentre"` or `"depth"`.
+        depths_km: The depths of the earthquakes in km. The default is that of `map_errors`.
+        nodes: About how many places to compare.
+        reading_error_s: The standard deviation of a P pick, in seconds.
+        s_reading_error_s: The standard deviation of an S pick, in seconds. Without it, only P is read.
+        max_distance_km: Stations further than this many km from a source do not pick it. Without a limit, the search
+            favours distant corners.
+
+    Returns:
+        An `Analysis`. Its table is a stations table in the order in which to build, with the `error_km` that remains
+        and its `reduction_percent`. `details["candidates"]` ranks every place on its own, and `details["errors"]` has
+        the target's errors before and after.
+
+    References:
+        Vera (2003), *Evaluación de errores de datos sismológicos*, Universidad del Valle, section 5.1.9.
+
+    Examples:
+        >>> import picknet
+        >>> sites = picknet.rank_sites("sim/stations.csv", "sim/velocity.csv", count=2, depths_km=[8], nodes=100).table
+        >>> sites["station"].tolist(), (sites["reduction_percent"] > 0).tolist()
+        (['NEW1', 'NEW2'], [True, True])
     """
     require(1 <= count <= MOST_NEW_STATIONS, f"the number of new stations must be from 1 to {MOST_NEW_STATIONS}")
     require(criterion in _CRITERIA, f"the criterion must be one of {', '.join(_CRITERIA)}")

@@ -162,9 +162,27 @@ def _summary(line: _Line, error: float, events: pd.DataFrame, pairs: pd.DataFram
 
 @reporting()
 def wadati(picks: Any, *, threshold: float = 3.5) -> Analysis:
-    """Each event's origin time and own Vp/Vs. `details["ratio"]` is the Vp/Vs of all events together.
+    """Find Vp/Vs and the origin times from a Wadati diagram, and mark the picks that do not fit it.
 
-    `details["pairs"]` marks as outliers the S-P times more than `threshold` times the scatter off the line.
+    S-P grows with the P time at a slope of Vp/Vs - 1, and is zero at the origin time. No stations or velocity model are
+    needed, but the extra `locate` is.
+
+    Args:
+        picks: The picks, in any form that `read_picks` takes, grouped by `event_id`.
+        threshold: Mark an S-P time that lies more than this many times the scatter off the line.
+
+    Returns:
+        An `Analysis`. Its table has each event's origin `time` and its own `vp_vs`, with their errors.
+        `details["ratio"]` has the Vp/Vs of all events together, and `details["pairs"]` has each pair of P and S with
+        its `residual_s` and whether it is an `outlier`.
+
+    References:
+        Vera (2003), *Evaluación de errores de datos sismológicos*, Universidad del Valle, section 4.1.2.
+
+    Examples:
+        >>> import picknet
+        >>> print(picknet.wadati("sim/picks.csv").details["ratio"]["vp_vs"][0].round(2))
+        1.73
     """
     require(threshold >= 1, "the threshold must be 1 or more")
     table = _paired(picks)

@@ -49,25 +49,47 @@ def pick(
     all_sensors: bool = False,
     stations: Any = None,
 ) -> "pd.DataFrame":
-    """Pick a Stream, or files, folders, globs, SDS archives and data centres.
+    """Pick the P and S arrivals in waveforms.
+
+    The picks do not depend on how the data is cut into files. A file that cannot be read is reported with a
+    `SkippedInputWarning`, and the rest are picked.
 
     Args:
-        waveforms: An ObsPy Stream or Trace, or one or more paths or FDSN addresses.
-        model: A shipped name, a run folder, an ONNX file or a Picker. By default, the best shipped picker.
-        out: Also write the table to this .csv, .xml or .obs file. A run over files that was interrupted then resumes.
-        thresholds: The lowest probability to pick, by phase.
-        select: Patterns such as "CI.CCC" or "CI.*.*.HH?".
-        start: Keep only the picks from this UTC time on.
+        waveforms: An ObsPy Stream or Trace, or one or more files, folders, globs, SDS archives or FDSN addresses.
+        model: The picker, in any form that `load_picker` takes. By default it is the best shipped one.
+        out: Also write the picks to this file, in a format of `write_picks`. A run over files that was interrupted then
+            resumes.
+        thresholds: The lowest probability to pick, by phase, as in `{"P": 0.3}`. By default the picker's own are used.
+        select: Use only the channels that match these patterns, such as `"CI.CCC"` or `"CI.*.*.HH?"`.
+        start: Keep only the picks from this UTC time on. Data just outside is still read as context, so that
+            consecutive runs fit together exactly.
         end: Keep only the picks before this UTC time.
-        vertical: The vertical's orientation at instruments that have no Z, such as "1", or its whole name.
-        workers: How many processes share the files. By default, one a core.
-        scheduler: The address of a Dask cluster to use instead.
-        time_scale: Show the model the data this many times slower. By default, the model's own scale.
-        all_sensors: Pick every sensor of a station, not only the preferred one.
-        stations: An inventory, to correct the first motions on channels that point down.
+        vertical: Which component is the vertical at instruments that have no Z, such as `"1"`. A whole channel name,
+            such as `"HDH"`, makes that channel the vertical whatever its letters say.
+        workers: The number of processes that share the files. By default there is one for each core.
+        scheduler: The address of a Dask cluster to use instead of local processes.
+        time_scale: Show the model the data this many times slower, such as 10 for icequakes recorded at 1,000 Hz. The
+            picks keep their true times. By default it is the model's own scale.
+        all_sensors: Pick every sensor of a station, such as each level of a borehole, and not only the preferred one.
+        stations: An inventory or its file, which is used to correct the first motions on channels that point down.
 
     Returns:
         The picks table, in order of time.
+
+    Examples:
+        Pick the local earthquake that comes with ObsPy.
+
+        >>> import obspy, picknet
+        >>> picks = picknet.pick(obspy.read())
+        >>> first = picks.iloc[0]
+        >>> print(first["station"], first["phase"], first["time"].round("s"))
+        RJOB P 2009-08-24 00:20:08+00:00
+
+        Pick one station in a folder of files, and write the picks.
+
+        >>> picks = picknet.pick("sim/unlabelled", select="XX.SIM1", out="picks.csv", workers=1)
+        >>> set(picks["station"]), sorted(set(picks["phase"]))
+        ({'SIM1'}, ['P', 'S'])
     """
     picker = load_picker(model).with_time_scale(time_scale).with_thresholds(thresholds or {})
     job = Job(picker, Selection.parse(select, start, end, all_sensors), vertical, reversed_channels(stations))

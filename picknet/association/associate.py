@@ -45,10 +45,32 @@ def associate(
     progress: str | Path | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """All of `picks`, with a new event_id: the event's rough origin time, or "" for a pick of no accepted event.
+    """Group picks into events.
 
-    The arguments are those of `find_association`, which also returns the candidates. An event's picks carry its
-    `false_probability` and `search_volume`, and the result's `attrs["rules"]` holds the rules that were used.
+    This is `find_association` for those who need only the picks, to pass them on to `locate`. It needs the extra
+    `locate`.
+
+    Args:
+        picks: The picks, in any form that `read_picks` takes.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        corrections: A file or table of station delays in seconds, which are subtracted from the picks.
+        workers: The number of processes. By default there is one for each core.
+        scheduler: The address of a Dask cluster to use instead of local processes.
+        progress: A folder in which finished slices of time are kept, so that a second call resumes.
+        **settings: The settings of `find_association`, such as `min_picks`, `tolerance_s` and `max_false_share`.
+
+    Returns:
+        All of the picks, with a new `event_id`. It is the event's rough origin time, or blank for a pick of no accepted
+        event. An event's picks also carry its `false_probability` and `search_volume`. The table's `attrs["rules"]`
+        holds the rules that were used.
+
+    Examples:
+        >>> import picknet
+        >>> picks = picknet.pick("sim/unlabelled", workers=1)
+        >>> grouped = picknet.associate(picks, "sim/stations.csv", "sim/velocity.csv")
+        >>> len(set(grouped["event_id"]) - {""})
+        2
     """
     where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
     return find_association(picks, stations, velocity, corrections=corrections, **where, **settings).picks
@@ -66,16 +88,39 @@ def find_association(
     progress: str | Path | None = None,
     **settings: Any,
 ) -> Association:
-    """Group picks into events, measure how many arise by chance, and accept those that can be trusted.
+    """Group picks into events, measure how many such events arise by chance, and accept those that can be trusted.
 
-    `picks`, `stations` and `velocity` are files or tables, and `corrections` holds station delays in s. The picks may
-    span a minute or a year. `settings` are the fields of AssociationSettings: the rules, which are derived from the
-    network if left out, `max_false_share` (0.05; 1 accepts every event) and the `seed` of the estimate of chance.
+    The picks may span a minute or a year. Chance is measured by associating copies of the picks in which each station
+    is shifted in time. If no event is accepted, a warning says why. This needs the extra `locate`.
 
-    Slices of time are shared among `workers` processes (default: one a core), or on the Dask cluster whose address is
-    `scheduler`. With a `progress` folder, each slice's result is kept there, and a second call passes over those.
+    Args:
+        picks: The picks, in any form that `read_picks` takes.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        corrections: A file or table of station delays in seconds, which are subtracted from the picks.
+        workers: The number of processes that share the slices of time. By default there is one for each core.
+        scheduler: The address of a Dask cluster to use instead of local processes.
+        progress: A folder in which finished slices of time are kept, so that a second call resumes.
+        **settings: An event needs `min_picks` picks, `min_p_picks` P picks and `min_p_and_s` stations with both phases,
+            each within `tolerance_s` seconds of its predicted time. It may lie `margin_km` beyond the stations and
+            `max_depth_km` deep. Those that are left out are derived from the network. `max_false_share` (0.05) is the
+            share of the accepted events that may be expected to be coincidences, and `seed` changes the estimate of
+            chance. See docs/reference/recipes.md.
 
-    The result holds the picks, the accepted events and the candidates. If no event is accepted, a warning says why.
+    Returns:
+        An `Association`, which holds the picks, the accepted events and the candidates that were set aside.
+
+    References:
+        Events are first proposed by [PyOcto](https://github.com/yetinam/pyocto).
+
+    Examples:
+        Forget which events the bulletin's picks belong to, and find the six again.
+
+        >>> import picknet
+        >>> picks = picknet.read_picks("sim/picks.csv").drop(columns="event_id")
+        >>> found = picknet.find_association(picks, "sim/stations.csv", "sim/velocity.csv", min_picks=8)
+        >>> found.events["n_picks"].tolist(), found.rules.min_picks
+        ([16, 16, 16, 16, 16, 16], 8)
     """
     chosen = parse_options(AssociationSettings, settings)
     if workers is not None and workers < 1:

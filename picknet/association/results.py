@@ -17,12 +17,14 @@ def no_events() -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Association:
+    """What `find_association` found."""
+
     picks: pd.DataFrame
     """Every pick. Those of an accepted event have its event_id, false_probability and search_volume."""
     rules: Rules | None
     """The rules that were used, given or derived; None if there was no pick to derive them from."""
     events: pd.DataFrame = field(default_factory=no_events)
-    """Accepted events and candidates in order of time, with rough origins. The columns are `EVENT_COLUMNS`."""
+    """The accepted events and the candidates, with rough origins, `n_picks`, `false_probability` and `accepted`."""
     candidate_picks: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The picks of the events that were set aside, event by event, each with its event_id and false_probability."""
     volume: SearchVolume | None = None
@@ -40,11 +42,19 @@ class Association:
         return float(self.events["false_probability"][self.events["accepted"]].sum())
 
     def picks_of_events(self) -> pd.DataFrame:
-        """The picks that are part of an accepted event, event by event."""
+        """Leave out the picks that belong to no accepted event.
+
+        Returns:
+            A picks table, ordered event by event.
+        """
         return by_event(self.picks)
 
     def summary(self) -> str:
-        """A few lines for the user: the events, the rules, and what was set aside."""
+        """Describe the result for a reader.
+
+        Returns:
+            A few lines on the events, the rules, and what was set aside.
+        """
         event_ids = self.picks["event_id"][self.picks["event_id"] != ""]
         rules = f" ({' '.join(as_flag(*rule) for rule in self.rules)})" if self.rules else ""
         lines = [f"{event_ids.nunique()} events hold {len(event_ids)} of {len(self.picks)} picks{rules}"]

@@ -29,15 +29,30 @@ _RECORD_COLUMNS = (
 
 
 class Dataset:
-    """Open one with `open_dataset`."""
+    """Labelled records in SeisBench's layout. The tables are held in memory, and waveforms are read when asked for.
+
+    Get one from `open_dataset` or `build_dataset`. Its `len` is the number of records.
+
+    Args:
+        path: The dataset's folder, as a `pathlib.Path`.
+
+    Examples:
+        >>> import picknet
+        >>> dataset = picknet.open_dataset("sim/dataset")
+        >>> record = dataset.record(dataset.indices("train")[0])
+        >>> record.data.shape, record.rate_hz, [label.phase for label in record.labels]
+        ((3, 4500), 100.0, ['P', 'S'])
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        """The dataset's folder."""
         self.name = path.resolve().name
+        """The name of that folder."""
         self._files = {chunk: WaveformFile(path.resolve() / f"waveforms{chunk}.hdf5") for chunk in _find_chunks(path)}
         metadata, labels = self._read_tables()
         self.metadata = tables.complete_metadata(metadata, path)
-        """A row per record, under SeisBench's column names."""
+        """A table with a row for each record, under SeisBench's column names."""
         self.rejected = tables.read_rejected(path / REJECTED_FILE)
         """The catalogue's labels that could not be used: a picks table with `reason` and `split`."""
         self._labels = tables.as_picks(labels, self.metadata)
@@ -55,7 +70,14 @@ class Dataset:
         return f"Dataset({str(self.path)!r}, {len(self)} records, {len(self._labels)} labels)"
 
     def indices(self, split: str | None = None) -> NDArray[np.intp]:
-        """The records of `split`, or all of them."""
+        """Find the records of a split.
+
+        Args:
+            split: `"train"`, `"dev"` or `"test"`, or None for all records.
+
+        Returns:
+            The records' indices, which `record` takes.
+        """
         if split is None:
             return np.arange(len(self))
         if split not in SPLITS:
@@ -63,18 +85,40 @@ class Dataset:
         return np.flatnonzero(self._columns["split"] == split)
 
     def noise_indices(self, split: str | None = None) -> NDArray[np.intp]:
-        """The records of `split` that hold only noise."""
+        """Find the records that hold only noise.
+
+        Args:
+            split: `"train"`, `"dev"` or `"test"`, or None for all splits.
+
+        Returns:
+            The records' indices, which `record` takes.
+        """
         indices = self.indices(split)
         return indices[((np.diff(self._label_bounds) == 0) & self._starts_quiet)[indices]]
 
     def labels(self) -> pd.DataFrame:
-        """Every label, as a picks table with its `record` index, `split` and `sample`.
+        """List every label.
 
-        `distance_km`, `magnitude` and `polarity` are NaN or "" where the catalogue does not give them.
+        Returns:
+            A picks table that also has each label's `record` index, `split` and `sample`. `distance_km`, `magnitude`
+            and `polarity` are blank where the bulletin does not give them.
+
+        Examples:
+            >>> import picknet
+            >>> picknet.open_dataset("sim/dataset").labels().groupby("phase").size().to_dict()
+            {'P': 48, 'S': 48}
         """
         return self._labels.copy()
 
     def record(self, index: int) -> Record:
+        """Read one record from the disk.
+
+        Args:
+            index: The record's position, counted from 0.
+
+        Returns:
+            The `Record`, with its samples and labels.
+        """
         index = range(len(self))[index]
         row = {column: values[index] for column, values in self._columns.items()}
         own = slice(*self._label_bounds[index : index + 2])
@@ -96,6 +140,14 @@ class Dataset:
         )
 
     def records(self, split: str | None = None) -> Iterator[Record]:
+        """Read records one at a time.
+
+        Args:
+            split: `"train"`, `"dev"` or `"test"`, or None for all records.
+
+        Returns:
+            An iterator that gives each `Record` in turn.
+        """
         return (self.record(index) for index in self.indices(split))
 
     def _read_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -130,5 +182,17 @@ def _find_chunks(path: Path) -> list[str]:
 
 @reporting()
 def open_dataset(path: str | Path | Dataset) -> Dataset:
-    """Open a dataset written by picknet or by SeisBench. No waveform is read until a record is asked for."""
+    """Open a dataset that picknet or SeisBench wrote. No waveform is read until a record is asked for.
+
+    Args:
+        path: The dataset's folder. A `Dataset` is returned as it is.
+
+    Returns:
+        The `Dataset`.
+
+    Examples:
+        >>> import picknet
+        >>> picknet.open_dataset("sim/dataset")
+        Dataset('sim/dataset', 48 records, 96 labels)
+    """
     return path if isinstance(path, Dataset) else Dataset(Path(path))

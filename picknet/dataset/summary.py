@@ -15,17 +15,24 @@ from picknet.diagnostics import reporting
 
 @dataclass(frozen=True)
 class DatasetSummary:
+    """What `describe_dataset` counted. Print it to read it."""
+
     path: Path
+    """The dataset's folder."""
     splits: pd.DataFrame
-    """A row per split and one for all: records, noise records, hours, events, stations, and labels per phase."""
+    """A table of records, noise records, hours, events, stations and labels, for each split and for all."""
     rates_hz: dict[str, int]
+    """The number of records at each sampling rate."""
     components: dict[str, int]
+    """The number of records with each set of components."""
     snr_db: tuple[float, ...]
-    """The 10th, 50th and 90th percentile over labels; empty where the dataset does not say."""
+    """The 10th, 50th and 90th percentiles of the labels' signal-to-noise ratios in dB, if the dataset has them."""
     flagged: dict[str, int]
+    """The number of labels that are flagged for review, by flag."""
     rejected: dict[str, int]
+    """The number of picks that could not become labels, by reason."""
     false_picks: dict[str, int] = field(default_factory=dict)
-    """By phase, the picks that a reviewer rejected."""
+    """The number of picks that a reviewer rejected, by phase."""
 
     def __str__(self) -> str:
         snr = "median {1:.0f} dB; 80 % lie between {0:.0f} and {2:.0f}".format(*self.snr_db) if self.snr_db else ""
@@ -61,7 +68,20 @@ def count_three_component_records(dataset: Dataset) -> int:
 
 @reporting()
 def describe_dataset(dataset: str | Path | Dataset) -> DatasetSummary:
-    """Count a dataset's records, labels, flags and rejections. Print the result to read it."""
+    """Count a dataset's records, labels, flags and rejections, from its tables alone.
+
+    Args:
+        dataset: A `Dataset`, or its folder.
+
+    Returns:
+        A `DatasetSummary`. Print it to read it.
+
+    Examples:
+        >>> import picknet
+        >>> summary = picknet.describe_dataset("sim/dataset")
+        >>> summary.splits["records"].to_dict()
+        {'train': 32, 'dev': 8, 'test': 8, 'all': 48}
+    """
     dataset = open_dataset(dataset)
     labels, metadata = dataset.labels(), dataset.metadata
     rows = {split or "all": _count_split(dataset, labels, split) for split in (*SPLITS, None)}

@@ -34,12 +34,18 @@ REPORT_FILE = "report.html"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
+    """What `evaluate` measured. Print it to read it."""
+
     metrics: dict[str, Any]
     """Everything that was measured: the content of metrics.json."""
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per picker, best first and indexed by name: each headline figure and the ends of its 95 % interval."""
+        """A table with a row for each picker, best first and indexed by name.
+
+        It has `score`, `p_score`, `s_score`, `timing_samples` (the mean error of P, in samples at 60 Hz) and
+        `false_picks_per_hour`, each with the `_low` and `_high` ends of its 95 % interval.
+        """
         columns = {
             measure + suffix: [picker[measure][key] for picker in self.metrics["pickers"]]
             for measure in (*MEASURES, "false_picks_per_hour")
@@ -50,7 +56,7 @@ class Evaluation:
 
     @property
     def continuous(self) -> pd.DataFrame | None:
-        """A row per picker: its picks per station-hour and its events on the continuous data, if any was given."""
+        """A table of each picker's picks per station-hour and events on the continuous data, or None without any."""
         if not self.metrics["continuous"]:
             return None
         rows = {
@@ -62,6 +68,7 @@ class Evaluation:
 
     @property
     def verdict(self) -> list[str]:
+        """Sentences that say what the figures show."""
         return list(self.metrics["verdict"])
 
     def __repr__(self) -> str:

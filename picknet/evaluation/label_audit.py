@@ -33,20 +33,22 @@ _COLUMNS = ["event_id", "network", "station", "phase", "time", "split"]
 
 @dataclass(frozen=True, eq=False)
 class LabelAudit:
-    """Print it to read it."""
+    """What `audit_labels` found. Print it to read it."""
 
     model: str
+    """The name of the picker that the labels were checked against."""
     records: int
-    """How many records were picked, of `all_records`."""
+    """The number of records that were picked."""
     all_records: int
+    """The number of records in the dataset."""
     labels: int
-    """How many labels those records hold."""
+    """The number of labels in the records that were picked."""
     sure_onsets: dict[str, int]
     """By phase, how many onsets the picker is sure of outside the noise records."""
     completeness: dict[str, Estimate]
-    """By phase, the share of those onsets that have a label, with its 95 % interval."""
+    """By phase, the share of those onsets that have a label, as `value`, with a 95 % interval from `low` to `high`."""
     median_lag_s: dict[str, float]
-    """By phase, the picker's time minus the label's, where they agree."""
+    """By phase, the median of the picker's time less the label's, in seconds, where the two agree."""
     doubtful_noise: tuple[str, ...]
     """The names of the noise records in which the picker is sure of an onset."""
     suspects: pd.DataFrame
@@ -86,15 +88,26 @@ def audit_labels(
     """Estimate how complete a dataset's labels are, and list those that are likely early, late or of the wrong phase.
 
     Args:
-        dataset: A dataset, or its folder.
-        model: The picker to check against; by default the best shipped one. One that was trained on these labels has
-            learnt some of their faults.
+        dataset: A `Dataset`, or its folder.
+        model: The picker to check against. By default it is the best shipped one. A picker that was trained on these
+            labels has learnt some of their faults.
         out: A CSV file for the likely wrong labels, which `train` takes as `leave_out`. Without it, at most 3,000
             records are picked.
         time_scale: Show the picker the data this many times slower.
 
     Returns:
-        The estimates, and the likely wrong labels as the table `suspects`.
+        A `LabelAudit`, whose table `suspects` holds the likely wrong labels.
+
+    Examples:
+        Make one station's P labels a second late, and find them again.
+
+        >>> import pandas, picknet
+        >>> picks = picknet.read_picks("sim/picks.csv")
+        >>> picks.loc[(picks["station"] == "SIM4") & (picks["phase"] == "P"), "time"] += pandas.Timedelta(seconds=1)
+        >>> dataset = picknet.build_dataset(picks, "sim/waveforms", "faulty", select="XX.SIM1,XX.SIM4")
+        >>> picknet.audit_labels(dataset).suspects[["station", "phase", "problem"]].head(1)
+          station phase problem
+        0    SIM4     P    late
     """
     if out is not None and Path(out).suffix.lower() != ".csv":
         raise UsageError(f"{out}: the likely wrong labels are written as .csv")

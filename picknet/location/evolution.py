@@ -41,24 +41,53 @@ _NEAREST_SILENT = 30
 
 @dataclass(frozen=True)
 class Estimate:
-    """What is known at the moment `clock`. The errors are those of the events table."""
+    """What an `EvolutionaryLocator` knows of an event at one moment."""
 
     clock: pd.Timestamp
+    """That moment, in UTC."""
     n_picks: int
+    """The number of picks so far."""
     time: pd.Timestamp
+    """The origin time in UTC."""
     latitude: float
+    """The epicentre's latitude in degrees north."""
     longitude: float
+    """The epicentre's longitude in degrees east."""
     depth_km: float
+    """The depth in km below sea level."""
     horizontal_error_km: float
+    """The major semi-axis of the epicentre's 68 % ellipse, in km."""
     depth_error_km: float
-    cloud: np.ndarray  # rows of (latitude, longitude, depth_km), drawn from the density
+    """One standard deviation of the depth, in km."""
+    cloud: np.ndarray
+    """An array of places drawn from the probability density, as rows of latitude, longitude and depth in km."""
 
 
 class EvolutionaryLocator:
-    """Follows one event at a time: give it each pick as it comes, and tick it in between.
+    """Locate an earthquake while its waves are still spreading, from the first pick on.
 
-    `latency_s` is how long after an onset its pick reaches this object. `settings` are the depths, the margin
-    and the seed of LocationSettings. Every pick is taken as a first arrival.
+    It uses the stations that have picked, and also those that are still silent. It follows one event at a time: give it
+    each pick as it comes, and call `tick` in between. Every pick is taken as a first arrival. This needs the extra
+    `locate`.
+
+    Args:
+        stations: The stations that are running, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
+        latency_s: How many seconds after an onset its pick reaches this object.
+        **settings: `depth_km`, `min_depth_km`, `max_depth_km`, `margin_km` and `seed`, as for `locate`.
+
+    References:
+        Ugarte (2013), *Localización evolutiva de terremotos en tiempo real*, Universidad Nacional de Ingeniería.
+
+    Examples:
+        One pick gives a region around its station. That shrinks for as long as no other station picks.
+
+        >>> import picknet
+        >>> locator = picknet.EvolutionaryLocator("sim/stations.csv", "sim/velocity.csv")
+        >>> first = locator.add_pick("XX", "SIM1", "2024-01-01T00:00:02")
+        >>> later = locator.tick("2024-01-01T00:00:02.5")
+        >>> print(later.n_picks, later.horizontal_error_km < first.horizontal_error_km)
+        1 True
     """
 
     def __init__(self, stations: Any, velocity: Velocity, *, latency_s: float = 0.0, **settings: Any) -> None:
@@ -81,21 +110,44 @@ class EvolutionaryLocator:
         self._rehearse()
 
     def reset(self, volume: SearchVolume | None = None) -> None:
-        """Forget the event, ready for the next, which is kept within any `volume`."""
+        """Forget the event, to be ready for the next.
+
+        Args:
+            volume: The region in which the next event must lie, such as the `volume` of an `Association`.
+        """
         self._volume = volume or self._around_stations
         self._picks.clear()
 
     def add_pick(
         self, network: str, station: str, time: Time, *, phase: str = "P", uncertainty_s: float | None = None
     ) -> Estimate:
-        """Locate as of the latest pick."""
+        """Take a pick, and locate the event as of the latest pick.
+
+        Args:
+            network: The network code.
+            station: The station code.
+            time: The arrival time in UTC.
+            phase: The name of a P or an S wave.
+            uncertainty_s: One standard deviation of the time, in seconds. By default it is 0.1 for P and 0.15 for S.
+
+        Returns:
+            The new `Estimate`.
+        """
         self.note_pick(network, station, time, phase=phase, uncertainty_s=uncertainty_s)
         return self.tick(max(self._picks.values())[0] + pd.Timedelta(seconds=self._latency_s))
 
     def note_pick(
         self, network: str, station: str, time: Time, *, phase: str = "P", uncertainty_s: float | None = None
     ) -> None:
-        """Take a pick without locating. Of two picks of one wave at a station, the earlier counts."""
+        """Take a pick without locating. Of two picks of one wave at a station, the earlier counts.
+
+        Args:
+            network: The network code.
+            station: The station code.
+            time: The arrival time in UTC.
+            phase: The name of a P or an S wave.
+            uncertainty_s: One standard deviation of the time, in seconds. By default it is 0.1 for P and 0.15 for S.
+        """
         codes, family = self._codes.candidates(network, station), phase_family(phase)
         if len(codes) != 1:
             raise PicknetError(f"{network}.{station}: {self._codes.explain_failure(network, station)}")
@@ -106,7 +158,14 @@ class EvolutionaryLocator:
         self._picks[key] = min(pick, self._picks.get(key, pick))
 
     def tick(self, clock: Time) -> Estimate:
-        """Locate again, knowing that no other pick has come by `clock`."""
+        """Locate the event again, knowing that no other pick has come.
+
+        Args:
+            clock: The present time in UTC.
+
+        Returns:
+            The new `Estimate`.
+        """
         if not self._picks:
             raise UsageError("there is nothing to locate before the first pick")
         with one_blas_thread():

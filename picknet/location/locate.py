@@ -43,22 +43,47 @@ def locate(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Locations:
-    """Locate each event of `picks`. An event that cannot be located keeps its row, with a `reason`.
+    """Find the hypocentre and origin time of each event from its picks.
+
+    An event needs four picks at three stations. One that cannot be located keeps its row, with a `reason`. The errors
+    come from the picks, and do not include a bias of the velocity model. This needs the extra `locate`.
 
     Args:
-        picks: Files, a table or an ObsPy Catalog. Picks with no event_id at all are taken as one event. Each event
-            stays within its picks' `search_volume` and takes their `false_probability`, as `associate` writes them.
-        stations: A file, a table, an ObsPy Inventory or a data centre's address.
-        velocity: A table of layers or its file, "iasp91", "ak135", or a 3-D grid's .npz file.
-        method: robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station.
-        corrections: Delays in s to subtract from the picks, by station and phase.
-        waveforms: The recordings, for the method one-station.
-        workers: Processes to use. By default, one for each core if there are hundreds of events.
-        scheduler: The address of a Dask scheduler, whose workers are used instead.
-        **settings: The fields of LocationSettings, such as `depth_km`, `max_depth_km`, `margin_km` and `branches`.
+        picks: The picks, in any form that `read_picks` takes, grouped by `event_id`. Picks with no `event_id` at all
+            are taken as one event. If they come from `associate`, each event stays within the volume that was searched
+            and keeps its `false_probability`.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: A table of layers or its file, `"iasp91"`, `"ak135"`, or the .npz file of a 3-D grid.
+        method: `"robust"` resists wrong picks, and suits catalogues. `"geiger"` is damped least squares, `"vfsa"` is
+            simulated annealing, and `"minimax"` needs only three P times. `"edt"` and `"gaussian"` sample a probability
+            density. `"circles"` and `"one-station"` serve one to three stations.
+        corrections: A file or table of station delays in seconds, which are subtracted from the picks.
+        waveforms: The recordings, which only the method `"one-station"` needs.
+        workers: The number of processes. By default there is one for every 100 events, up to the number of cores.
+        scheduler: The address of a Dask cluster to use instead of local processes.
+        **settings: `depth_km` holds the depth fixed, or `min_depth_km` and `max_depth_km` bound it. `margin_km` is how
+            far beyond the stations an event may lie. `branches` is `"fit"`, `"named"` or `"first"`, and says whether a
+            pick may be a later wave such as Sg. `seed` serves the methods that draw random numbers. `"vfsa"` also takes
+            `norm`, `iterations` and `hybrid`, and `"edt"` and `"gaussian"` take `sampler` and `samples`. See
+            docs/reference/recipes.md.
 
     Returns:
-        The events, each pick with its residual, branch and take-off angle, and any points drawn from the densities.
+        A `Locations`, which holds the events table and each pick's residual.
+
+    References:
+        `"vfsa"` follows Rubino and Velis, *Simulated annealing para la localización de terremotos*.
+        `"minimax"` follows Chen, *一种速定地震震中位置的最优化方法*.
+        `"edt"` and `"gaussian"` follow Ugarte (2013), *Localización evolutiva de terremotos en tiempo real*.
+
+    Examples:
+        The simulated picks are exact, so the true depths come back.
+
+        >>> import picknet
+        >>> located = picknet.locate("sim/picks.csv", "sim/stations.csv", "sim/velocity.csv")
+        >>> truth = picknet.read_events("sim/events.csv")
+        >>> print((located.events["depth_km"] - truth["depth_km"]).abs().max() < 0.2)
+        True
+        >>> located.write("events.xml")
     """
     if workers is not None and workers < 1:
         raise UsageError(f"--workers must be at least 1, not {workers}")

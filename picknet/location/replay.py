@@ -34,9 +34,28 @@ def replay(
     corrections: str | Path | pd.DataFrame | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """What an EvolutionaryLocator would have said of each event, at every pick and at every tick until the last pick.
+    """Show what an `EvolutionaryLocator` would have said of each event while its picks were coming in.
 
-    All of `stations` are taken to be running. `settings` are those of EvolutionaryLocator.
+    Args:
+        picks: The picks, in any form that `read_picks` takes, grouped by `event_id`.
+        stations: The stations, in any form that `read_stations` takes. All are taken to be running.
+        velocity: The velocity model, in any form that `locate` takes.
+        tick_s: The seconds between the estimates that are made while no pick comes.
+        corrections: A file or table of station delays in seconds, which are subtracted from the picks.
+        **settings: The settings of `EvolutionaryLocator`, such as `max_depth_km`.
+
+    Returns:
+        A table with a row for each pick, and for each tick until the last pick. It has `event_id`, `elapsed_s` since
+        the first pick, the `trigger` (the pick, or `tick`), and the attributes of an `Estimate` except its cloud.
+
+    Examples:
+        The error shrinks as the P wave reaches more stations.
+
+        >>> import picknet
+        >>> picks = picknet.read_picks("sim/picks.csv").query("event_id == 'sim001' and phase == 'P'")
+        >>> errors_km = picknet.replay(picks, "sim/stations.csv", "sim/velocity.csv")["horizontal_error_km"]
+        >>> print(errors_km.iloc[0] > 3 > errors_km.iloc[-1])
+        True
     """
     if not 0.01 <= tick_s <= 3600:
         raise UsageError(f"--tick must lie between 0.01 and 3600 s, not {tick_s:g}")

@@ -17,24 +17,41 @@ CLOUD_COLUMNS = ["event_id", "latitude", "longitude", "depth_km"]
 
 @dataclass(frozen=True)
 class Locations:
-    """`events` has a row for every event, located or not, and `arrivals` one for each of their picks.
-
-    `cloud` holds points drawn from each event's probability density, for the methods that sample one.
-    """
+    """The events that `locate` located, as tables."""
 
     events: pd.DataFrame
+    """The events table, with a row for every event, whether it was located or not."""
     arrivals: pd.DataFrame
+    """The events' picks.
+
+    Each has `residual_s` (observed less predicted), `weight` (0 to 1), `distance_km`, `azimuth_deg`, `branch`,
+    `takeoff_deg` (0 is down and 180 is up) and `takeoff_error_deg`, which follows from the hypocentre's errors.
+    """
     cloud: pd.DataFrame
+    """Points drawn from each event's probability density, for the methods that sample one."""
 
     def write(self, path: str | Path) -> None:
-        """By extension: .csv, .xml (QuakeML), .scml (SeisComP), .nor (Nordic), .obs (NonLinLoc) or .pha (hypoDD)."""
+        """Write the events, with their picks if the format holds them.
+
+        Args:
+            path: The file, whose extension names the format, as for `write_events`.
+        """
         write_events(self.events, self.arrivals, path)
 
     def write_skhash(self, folder: str | Path) -> None:
-        """Write the P polarities with their rays, the events and a control file: all that SKHASH needs."""
+        """Write all that the program SKHASH needs to find focal mechanisms.
+
+        Args:
+            folder: The folder for the P polarities with their rays, the events and a control file.
+        """
         write_skhash(self.events, self.arrivals, folder)
 
     def summary(self) -> str:
+        """Describe the result for a reader.
+
+        Returns:
+            A line with the number of events located, their median rms and the counts of their flags.
+        """
         located = self.events["latitude"].notna()
         text = f"located {located.sum()} of {len(located)} events"
         if located.any():

@@ -29,16 +29,33 @@ _FEWEST_TO_CALIBRATE = 3
 
 @dataclass(frozen=True)
 class Magnitudes:
+    """What `magnitude` measured."""
+
     events: pd.DataFrame
     """Every event that was given, with `magnitude`, `magnitude_type`, `magnitude_uncertainty`, `magnitude_stations`."""
     amplitudes: pd.DataFrame
     """A row for each event and channel. Its `reason` is empty if it counts, and otherwise says why not."""
     picks: pd.DataFrame
+    """The events' picks."""
     scale: MagnitudeScale
+    """The scale that was used, with its coefficients and station corrections. See docs/reference/recipes.md."""
     calibration: Calibration | None = None
+    """How well a fitted scale agrees with the bulletin, or None if none was fitted.
+
+    Its `before` and `after` are the mean and the standard deviation of our magnitudes less the bulletin's.
+    """
 
     def write(self, path: str | Path, amplitudes: str | Path | None = None) -> list[Path]:
-        """Write the events, their amplitudes (by default as NAME-amplitudes.csv) and any fitted scale."""
+        """Write the events, their amplitudes and any scale that was fitted.
+
+        Args:
+            path: The file for the events, whose extension names the format, as for `write_events`. A fitted scale goes
+                to NAME-scale.json beside it.
+            amplitudes: The CSV file for the amplitudes. By default it is NAME-amplitudes.csv beside the events.
+
+        Returns:
+            The paths of the files that were written.
+        """
         path = Path(path)
         paths = [path, Path(amplitudes or path.with_name(f"{path.stem}-amplitudes.csv"))]
         write_events(self.events, self.picks, path, amplitudes=self.amplitudes)
@@ -49,6 +66,11 @@ class Magnitudes:
         return paths
 
     def summary(self) -> str:
+        """Describe the result for a reader.
+
+        Returns:
+            A few lines on the magnitudes, the readings that were left out, and any calibration.
+        """
         lines = describe_magnitudes(self.events, reasons_left_out(self.amplitudes, self.scale), self.scale)
         return "\n".join([*lines, *([self.calibration.summary()] if self.calibration else [])])
 
@@ -66,22 +88,38 @@ def magnitude(
     station_corrections: str | Path | pd.DataFrame | None = None,
     calibrate: Any = None,
 ) -> Magnitudes:
-    """Give each event a local magnitude, from Wood-Anderson amplitudes.
+    """Give each event a local magnitude, from its amplitudes on a simulated Wood-Anderson seismograph.
+
+    A station's magnitude is the mean of its channels', and an event's is the mean of its stations'. An event with no
+    usable reading keeps its row, and is reported with a `SkippedInputWarning`. This needs the extra `locate`.
 
     Args:
-        events: Origins, in any form that `read_events` takes.
-        picks: Their picks, which place the windows; with None, all arrivals are predicted.
-        waveforms: Recordings in counts: a Stream, paths or a data centre's address.
-        stations: StationXML, or another inventory that holds responses.
-        velocity: The model for arrivals that were not picked. Default: an average crust.
-        scale: `iaspei`, `bakun-joyner`, `alsaker`, three numbers as text, or a file that a calibration wrote.
-        component: `horizontal` (the default) or `vertical`.
-        station_corrections: A table of network, station and correction, which is added to a station's magnitude.
-        calibrate: A bulletin with magnitudes, to which the offset, distance term and corrections are fitted.
+        events: The origins, in any form that `read_events` takes.
+        picks: Their picks, which place the windows in which amplitudes are read. With None, all arrivals are predicted.
+        waveforms: The recordings in counts: an ObsPy Stream, paths or an FDSN address.
+        stations: An inventory that holds the instruments' responses, or its file, such as StationXML.
+        velocity: The model for the arrivals that were not picked. By default it is an average crust.
+        scale: The distance term: `"iaspei"`, `"bakun-joyner"` (central California), `"alsaker"` (Norway), three
+            coefficients such as `"1.11,0.00189,-2.09"`, or a file that a calibration wrote.
+        component: Read the `"horizontal"` components, which is the default, or the `"vertical"`.
+        station_corrections: A file or table with `network`, `station` and a `correction` that is added to that
+            station's magnitude.
+        calibrate: A bulletin with magnitudes, to which the offset, the distance term and the corrections are fitted.
 
     Returns:
-        The events with their magnitudes, the amplitudes in nm, and the scale. An event without a usable reading
-        keeps its row, and is reported as skipped with the reasons.
+        A `Magnitudes`, which holds the events, the amplitudes in nm and the scale.
+
+    References:
+        The named scales are those of Hutton and Boore (1987), Bakun and Joyner (1984), and Alsaker and others (1991).
+
+    Examples:
+        ObsPy comes with a recording of a small earthquake and its station's response. The origin here is a guess.
+
+        >>> import obspy, pandas, picknet
+        >>> origin = {"time": "2009-08-24T00:20:06", "latitude": 47.7, "longitude": 12.8, "depth_km": 7}
+        >>> sized = picknet.magnitude(pandas.DataFrame([origin]), None, obspy.read(), obspy.read_inventory())
+        >>> print(sized.events["magnitude_type"][0], sized.events["magnitude"][0].round(1))
+        ML 0.3
     """
     chosen = load_scale(scale, component, station_corrections)
     table, own_picks = read_events(events), empty_picks() if picks is None else read_picks(picks)

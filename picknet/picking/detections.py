@@ -23,10 +23,26 @@ _NO_PICK = -1
 
 @reporting()
 def find_detections(picks: pd.DataFrame, *, time_scale: float = 1.0) -> pd.DataFrame:
-    """One row for each earthquake at each station: a P with its S, or either alone where the other was not picked.
+    """List the earthquakes that each station saw, by pairing each P pick with its S.
 
-    `probability` is the mean of the two picks' probabilities, a missing pick counting as 0. An S follows its P by 0.2
-    to 45 s, divided by the `time_scale` at which they were picked. Each sensor of a string has its own rows.
+    An S may follow its P by 0.2 to 45 s. A pick with no partner gets a row of its own, and so does each sensor of a
+    borehole string. No other station is consulted, so this also serves a network of one.
+
+    Args:
+        picks: A picks table.
+        time_scale: The time scale at which the picks were made. The limits on S-P are divided by it.
+
+    Returns:
+        A table with `network`, `station`, `location`, `p_time`, `s_time`, `s_minus_p_s`, `p_probability` and
+        `s_probability`. Its `probability` is the mean of the two, with a missing pick counting as 0.
+
+    Examples:
+        >>> import pandas, picknet
+        >>> times = ["2024-01-01T00:00:10", "2024-01-01T00:00:12.5"]
+        >>> picks = pandas.DataFrame({"station": "ABC", "phase": ["P", "S"], "time": times, "probability": [0.9, 0.5]})
+        >>> picknet.find_detections(picks)[["station", "s_minus_p_s", "probability"]]
+          station  s_minus_p_s  probability
+        0     ABC          2.5          0.7
     """
     check_time_scale(time_scale)
     limits_ns = [round(limit_s * NS_PER_S / time_scale) for limit_s in _S_MINUS_P_S]

@@ -24,10 +24,21 @@ Model = str | Path | Picker | None
 
 @reporting()
 def load_picker(model: Model = None) -> Picker:
-    """The picker that `model` names. None and "default" mean the best shipped picker.
+    """Load a picker by its name or from its file.
 
-    `model` is a shipped name, `stalta`, a run folder, an ONNX file, or "seisbench:CLASS/WEIGHTS", where WEIGHTS is a
-    path or one of SeisBench's names. A shipped name wins over a folder of the same name, which can be given as ./name.
+    Args:
+        model: A name from `list_models`, a run folder, an ONNX file, or `"seisbench:CLASS/WEIGHTS"`, where WEIGHTS is a
+            path or one of SeisBench's names. None and `"default"` mean the best shipped picker, and a `Picker` is
+            returned as it is. A shipped name wins over a folder of the same name, which can be given as `./name`.
+
+    Returns:
+        The `Picker`.
+
+    Examples:
+        >>> import picknet
+        >>> picker = picknet.load_picker("mlp-3c-pruned")
+        >>> picker.spec.phases, picker.spec.rate_hz
+        (('P', 'S'), 60.0)
     """
     if isinstance(model, Picker):
         return model
@@ -69,7 +80,21 @@ def shipped_names() -> list[str]:
 
 
 def list_models() -> "pd.DataFrame":
-    """One row for each model that can be given by name. `delay_s` is how long a stream takes to make a pick final."""
+    """List the pickers that can be given by name.
+
+    Returns:
+        A table with each picker's `name`, whether it is the `default`, its `components`, `rate_hz`, `thresholds`,
+        number of `parameters` and `size_kb`. `delay_s` is how long after an arrival a stream can make its pick final.
+
+    Examples:
+        >>> import picknet
+        >>> models = picknet.list_models().set_index("name")
+        >>> models.loc[["unet", "stalta"], ["components", "rate_hz"]]
+               components  rate_hz
+        name
+        unet          ZNE      100
+        stalta        ZNE       50
+    """
     import pandas as pd
 
     return pd.DataFrame([_describe(name) for name in (*shipped_names(), *PRESETS)])

@@ -22,23 +22,51 @@ if TYPE_CHECKING:
 
 
 class Picker(ABC):
-    """A subclass sets `spec` and turns conditioned samples into curves; the engine does everything else."""
+    """What every picker can do, whether it is a neural network or STA/LTA. Get one from `load_picker`.
+
+    To write a picker of your own, make a subclass that sets `spec` and defines `curves`. Resampling, gaps and the
+    search for peaks are done for it.
+
+    Examples:
+        >>> import obspy, picknet
+        >>> picker = picknet.load_picker("stalta")
+        >>> picks = picker.with_thresholds({"P": 0.5}).pick(obspy.read())
+        >>> print(picks["phase"][0], picks["time"][0].round("s"))
+        P 2009-08-24 00:20:08+00:00
+    """
 
     spec: PickerSpec
+    """The `PickerSpec`, which says what the picker is fed and at which thresholds it picks."""
     path: Path | None = None
     """The file that it was loaded from, if any."""
 
     @abstractmethod
     def curves(self, waveform: np.ndarray) -> dict[str, np.ndarray]:
-        """From float32 (components, samples) to curves of (phases, samples / output step).
+        """Turn prepared samples into the curves from which picks are read.
 
-        The samples are resampled and high-passed as `spec` says. They are NaN where no component has data, and zero
-        where only some have none. `probability` is required. `timing`, if given, is the curve whose peaks place the
-        picks, and `uncertainty_s` is read at those peaks.
+        Args:
+            waveform: A float32 array of (components, samples), resampled and high-passed as `spec` says. It is NaN
+                where no component has data, and zero in a component that alone has none.
+
+        Returns:
+            Arrays of (phases, samples / output step), by name. `probability` is required. `timing`, if it is given, is
+            the curve whose peaks place the picks, and `uncertainty_s` is read at those peaks.
         """
 
     def with_thresholds(self, thresholds: Mapping[str, float]) -> Self:
-        """A copy that picks the named phases at other probabilities."""
+        """Make a copy that picks at other probabilities.
+
+        Args:
+            thresholds: The lowest probability to pick, from 0 to 1, by phase. Phases that are left out keep theirs.
+
+        Returns:
+            The changed copy.
+
+        Examples:
+            >>> import picknet
+            >>> picknet.load_picker().with_thresholds({"P": 0.2, "S": 0.3}).spec.thresholds
+            {'P': 0.2, 'S': 0.3}
+        """
         for phase, threshold in thresholds.items():
             if phase not in self.spec.phases:
                 raise UsageError(f"{self.spec.name} picks {' and '.join(self.spec.phases)}, not {phase}")
@@ -49,10 +77,19 @@ class Picker(ABC):
         return changed
 
     def with_time_scale(self, time_scale: float | None) -> Self:
-        """A copy that shows the model the data `time_scale` times slower, and gives its picks in true time.
+        """Make a copy that shows the model the data slower or faster, and still gives its picks in true time.
 
-        At 10, signals of 10 to 450 Hz look like those of 1 to 45 Hz. Under 1 the data is sped up. The scale replaces
-        the picker's own, and None keeps that.
+        Args:
+            time_scale: How many times slower the model sees the data. At 10, signals of 10 to 450 Hz look like those of
+                1 to 45 Hz, and under 1 the data is sped up. It replaces the picker's own scale, and None keeps that.
+
+        Returns:
+            The changed copy.
+
+        Examples:
+            >>> import picknet
+            >>> picknet.load_picker("unet").with_time_scale(10).spec.rate_hz
+            1000.0
         """
         changed = copy.copy(self)
         changed.spec = self.spec if time_scale is None else self.spec.at_time_scale(time_scale)
@@ -60,16 +97,41 @@ class Picker(ABC):
 
     @reporting()
     def pick(self, stream: "Stream", *, vertical: str | None = None) -> "pd.DataFrame":
-        """The picks table for every station in the stream, in order of time."""
+        """Pick every station of a stream that is held in memory.
+
+        Args:
+            stream: An ObsPy Stream, at any sampling rate and in any units.
+            vertical: Which component is the vertical at instruments that have no Z, such as `"1"`.
+
+        Returns:
+            The picks table, in order of time.
+        """
         return to_table(pick for scan in self._scans(stream, vertical) for pick in scan.picks())
 
     @reporting()
     def annotate(self, stream: "Stream", *, vertical: str | None = None) -> "Stream":
-        """Probability curves, as traces whose channel is the phase."""
+        """Compute the probability of each phase along a stream.
+
+        Args:
+            stream: An ObsPy Stream, at any sampling rate and in any units.
+            vertical: Which component is the vertical at instruments that have no Z, such as `"1"`.
+
+        Returns:
+            An ObsPy Stream of probabilities from 0 to 1, whose channel codes are the phases.
+
+        Examples:
+            >>> import obspy, picknet
+            >>> [trace.id for trace in picknet.load_picker().annotate(obspy.read())]
+            ['BW.RJOB..P', 'BW.RJOB..S']
+        """
         return to_stream(curve for scan in self._scans(stream, vertical) for curve in scan.probabilities())
 
     def fingerprint(self) -> str:
-        """Differs between pickers whose picks can differ, so that a resumed run never mixes them."""
+        """Identify the picker, so that a resumed run never mixes the picks of two.
+
+        Returns:
+            A hash that differs between any two pickers whose picks can differ.
+        """
         return hashlib.sha256(self.spec.model_dump_json().encode()).hexdigest()
 
     def _scans(self, stream: "Stream", vertical: str | None) -> list[StationScan]:

@@ -41,12 +41,14 @@ from picknet.signal.segment import Codes
 
 @dataclass(frozen=True)
 class Catalogue(Locations):
+    """What `catalog` found. It has all the attributes and methods of `Locations`, and these as well."""
+
     picks: pd.DataFrame
     """Every pick, with an event_id if it is part of an accepted event."""
     candidates: pd.DataFrame
     """The picks of the events that were set aside as possible coincidences."""
     amplitudes: pd.DataFrame
-    """As from `magnitude`; empty if the stations have no responses."""
+    """The readings behind the magnitudes. The table is empty if the stations have no responses."""
     findings: tuple[str, ...]
     """What the command prints: a sentence or two on each stage."""
 
@@ -75,17 +77,40 @@ def catalog(
     events_only: bool = False,
     **settings: Any,
 ) -> Catalogue:
-    """Run `pick`, `associate`, `locate` and, where the stations have responses, `magnitude`.
+    """Make a catalogue from waveforms: pick, associate, locate and, if the stations have responses, find magnitudes.
 
-    The arguments are those functions', and `settings` go to `associate`.
+    This needs the extra `locate`.
 
     Args:
+        waveforms: An ObsPy Stream, or one or more files, folders, globs, SDS archives or FDSN addresses.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, in any form that `locate` takes.
         out: A folder for the tables, events.xml, map.png and report.html. A run that was interrupted then resumes.
-        force: Replace an earlier catalogue in that folder.
-        events_only: Leave the result's other tables empty, so that memory does not grow with the span.
+        force: Replace a catalogue that is already in `out`.
+        model: The picker, in any form that `load_picker` takes. By default it is the best shipped one.
+        thresholds: The lowest probability to pick, by phase. By default the picker's own are used.
+        select: Use only the channels that match these patterns, such as `"CI.*.*.HH?"`.
+        start: Use only the picks from this UTC time on.
+        end: Use only the picks before this UTC time.
+        vertical: Which component is the vertical at instruments that have no Z, such as `"1"`.
+        workers: The number of processes. By default there is one for each core.
+        scheduler: The address of a Dask cluster to use instead of local processes.
+        time_scale: Show the picker the data this many times slower. By default it is the picker's own scale.
+        method: The location method, as for `locate`.
+        corrections: A file or table of station delays in seconds, which are subtracted from the picks.
+        scale: The magnitude scale, as for `magnitude`.
+        component: Read amplitudes on the `"horizontal"` components, which is the default, or on the `"vertical"`.
+        events_only: Leave the result's other tables empty, so that memory does not grow with the span of time.
+        **settings: The settings of `find_association`, such as `min_picks`, `tolerance_s` and `max_false_share`.
 
     Returns:
-        The events, their arrivals, all picks, the candidates' picks and the amplitudes.
+        A `Catalogue`, which holds the events, their arrivals, all picks, the candidates' picks and the amplitudes.
+
+    Examples:
+        >>> import picknet
+        >>> found = picknet.catalog("sim/unlabelled", "sim/stations.csv", "sim/velocity.csv", workers=1)
+        >>> print(found.summary())
+        located 2 of 2 events, median rms ... s...
     """
     # Picking may take hours, so everything that can be checked is checked before it.
     out = None if out is None else Path(out)

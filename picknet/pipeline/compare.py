@@ -30,6 +30,8 @@ _NO_STATIONS = pd.DataFrame(columns=["network", "station", "latitude", "longitud
 
 @dataclass(frozen=True)
 class Comparison:
+    """What `compare` found."""
+
     matched: pd.DataFrame
     """A row for each pair: both ids, our origin, the reference's, and ours less theirs in the `offset_` columns."""
     missed: pd.DataFrame
@@ -39,14 +41,26 @@ class Comparison:
     picks: pd.DataFrame
     """The reference's picks of matched events, with `offset_s` to our pick of the same wave where there is one."""
     within_s: float
+    """The largest difference in origin time that a pair was allowed, in seconds."""
     within_km: float
+    """The largest distance between epicentres that a pair was allowed, in km."""
 
     def offsets(self) -> dict[str, dict[str, float]]:
-        """Statistics of ours less the reference's, for each quantity that both have."""
+        """Sum up how the matched events differ, as ours less the reference's.
+
+        Returns:
+            Statistics, such as the `median`, for each of `time_s`, `epicentre_km`, `east_km`, `north_km`, `depth_km`
+            and `magnitude` that both catalogues have.
+        """
         known = {name: self.matched[f"offset_{name}"].dropna() for name in _OFFSETS}
         return {name: _statistics(values) for name, values in known.items() if len(values)}
 
     def summary(self) -> str:
+        """Describe the result for a reader.
+
+        Returns:
+            A few lines on the counts, the median offsets and the stages at which events were lost.
+        """
         listed = len(self.matched) + len(self.missed)
         lines = [
             f"{len(self.matched)} of the reference's {listed} events are matched within {self.within_s:g} s and "
@@ -75,20 +89,29 @@ def compare(
     out: str | Path | None = None,
     force: bool = False,
 ) -> Comparison:
-    """Match a catalogue's events to a bulletin's, one to one and nearest in time first.
+    """Compare a catalogue with a bulletin, to see which events are matched, which are missed and why, and which are
+    new.
+
+    Events are matched one to one, the nearest in time first. This needs the extra `locate`.
 
     Args:
-        events: A folder that `catalog` wrote, or events in any form that `read_events` takes. Only a folder, or its
-            own events file, holds the picks that tell which stage lost an event.
-        reference: The bulletin: files, a table, an ObsPy catalogue or a data centre's address.
-        within_s: The largest difference in origin time between a pair.
-        within_km: The largest distance between a pair's epicentres.
+        events: A folder that `catalog` wrote, or events in any form that `read_events` takes. Only a folder, or its own
+            events file, holds the picks that tell which stage lost an event.
+        reference: The bulletin, in any form that `read_events` takes.
+        within_s: The largest difference in origin time between a pair, in seconds.
+        within_km: The largest distance between a pair's epicentres, in km.
         reference_picks: The bulletin's picks, if `reference` does not hold them itself.
-        out: A folder for comparison.json, report.html, and matched.csv, missed.csv and new.csv.
-        force: Replace an earlier comparison in that folder.
+        out: A folder for comparison.json, report.html, matched.csv, missed.csv and new.csv.
+        force: Replace a comparison that is already in `out`.
 
     Returns:
-        The matched, missed and new events.
+        A `Comparison`, which holds the matched, missed and new events.
+
+    Examples:
+        >>> import picknet
+        >>> result = picknet.compare("sim/catalogue", "sim/unlabelled-events.csv", within_s=1, within_km=3)
+        >>> len(result.matched), len(result.missed), len(result.new)
+        (2, 0, 0)
     """
     if not (0 < within_s <= 3600 and within_km > 0):
         raise UsageError("--within-s must be above 0 and at most 3600, and --within-km above 0")

@@ -60,19 +60,47 @@ def evaluate(
     vertical: str | None = None,
     workers: int | None = None,
 ) -> Evaluation:
-    """Score models and other programs' picks beside STA/LTA, and write metrics.json and report.html into `out`.
+    """Score pickers on labelled records, beside an STA/LTA that is tuned on the same kind of data.
 
-    Each of `datasets` is one source of the score, which is taken on its `split`. Of `coarse_sources`, only the 0.5 s
-    cells count. With neither `models` nor `picks`, the default picker is scored. `picks` are files, a table, or a
-    mapping from a program's name to its picks. STA/LTA is tuned on the dev split of `dev`, or else of `datasets`.
-    Models keep the thresholds in their files unless `choose_thresholds` is set. Thresholds that are chosen here keep to
-    `max_false_picks_per_hour`, per station, on dev.
+    The score is the mean F1 of P and of S, within 0.1 s and within 0.5 s of the labels, averaged over the datasets.
+    Picks far from any label do not lower it, so always read it beside the false picks per hour. This needs the extra
+    `train`.
 
-    Every picker also runs over the `continuous` waveforms, which are given as to `pick`, with its `select`, `start`,
-    `end`, `vertical` and `workers`. With `stations` and `velocity`, their picks are associated as in `catalog`;
-    STA/LTA's are only if it is among `models`.
+    Args:
+        datasets: A `Dataset` or its folder, or a list of them. Each counts equally in the score.
+        models: One picker or several, in any form that `load_picker` takes. With neither these nor `picks`, the default
+            picker is scored.
+        picks: Other programs' picks to score: files, a table, or a dictionary from each program's name to its picks.
+        out: A folder for metrics.json and report.html.
+        dev: The datasets on whose dev splits STA/LTA is tuned and thresholds are chosen. By default they are
+            `datasets`.
+        split: The split to score: `"test"`, `"dev"` or `"train"`.
+        coarse_sources: The names of datasets whose labels are not good to 0.1 s. Only their F1 within 0.5 s counts.
+        choose_thresholds: Choose the models' thresholds on dev again, instead of keeping those in their files.
+        max_false_picks_per_hour: Thresholds that are chosen here make at most this many false picks per station-hour on
+            dev.
+        continuous: Unbroken waveforms, in any form that `pick` takes, over which every picker also runs.
+        stations: The network's stations. With these and `velocity`, the picks of the continuous data are associated and
+            the events are counted. STA/LTA's events are counted only if it is among `models`.
+        velocity: The velocity model for that association.
+        select: Use only the continuous channels that match these patterns.
+        start: Use the continuous data from this UTC time on.
+        end: Use the continuous data before this UTC time.
+        vertical: Which component of the continuous data is the vertical, at instruments that have no Z.
+        workers: The number of processes for the continuous data. By default there is one for each core.
 
-    The result has the `table` of scores, the `continuous` table, the `verdict`, and all of the `metrics`.
+    Returns:
+        An `Evaluation`. Print it to read the scores and what they mean.
+
+    Examples:
+        The simulated earthquakes are clear, so the default picker scores well.
+
+        >>> import picknet
+        >>> evaluation = picknet.evaluate("sim/dataset", "unet")
+        >>> sorted(evaluation.table.index)
+        ['stalta', 'stalta-aic', 'stalta-thesis', 'unet']
+        >>> print(evaluation.table.loc["unet", "score"] > 0.7)
+        True
     """
     if (stations is None) != (velocity is None):
         raise UsageError("events need both --stations and --velocity")

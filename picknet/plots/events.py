@@ -19,7 +19,22 @@ _STATIONS_IN_VIEW = 12
 
 @reporting()
 def plot_locations(located: Locations, stations: Any, out: str | Path) -> None:
-    """Draw the events with their 68 % ellipses and clouds, and the stations that picked them."""
+    """Draw a map and a depth section of located events, with the stations that picked them.
+
+    Up to 60 events get their 68 % ellipses, and any clouds of probable places are drawn too.
+
+    Args:
+        located: What `locate` returned.
+        stations: The stations, in any form that `read_stations` takes.
+        out: The picture to write, as .png, .pdf or .svg.
+
+    Examples:
+        >>> import os, picknet
+        >>> located = picknet.locate("sim/picks.csv", "sim/stations.csv", "sim/velocity.csv")
+        >>> picknet.plot_locations(located, "sim/stations.csv", "map.png")
+        >>> os.path.isfile("map.png")
+        True
+    """
     check_plot_path(out)
     stations = latest_sites(read_stations(stations))
     picked = stations.merge(located.arrivals[["network", "station"]].drop_duplicates())

@@ -44,8 +44,25 @@ def plot_picks(
 ) -> None:
     """Draw waveforms, probabilities and picks on one time axis, for the 12 stations with the most probable picks.
 
-    The axis runs from `start` to `end` if both are given and at most an hour apart. Otherwise it shows the three
+    The axis runs from `start` to `end` if both are given and are at most an hour apart. Otherwise it shows the three
     minutes between them that hold the most picks.
+
+    Args:
+        waveforms: The recordings, in any form that `pick` takes.
+        picks: The picks table to draw.
+        out: The picture to write, as .png, .pdf or .svg.
+        model: The picker whose probabilities are drawn. By default it is the best shipped one.
+        select: Draw only the channels that match these patterns, as in `pick`.
+        vertical: Which component is the vertical at instruments that have no Z.
+        start: The earliest UTC time to show.
+        end: The latest UTC time to show.
+
+    Examples:
+        >>> import os, obspy, picknet
+        >>> stream = obspy.read()
+        >>> picknet.plot_picks(stream, picknet.pick(stream), "rjob.png")
+        >>> os.path.isfile("rjob.png")
+        True
     """
     check_plot_path(out)
     job = Job(load_picker(model), Selection.parse(select, start, end), vertical)

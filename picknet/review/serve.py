@@ -29,20 +29,31 @@ def serve_review(
     velocity: Velocity | None = None,
     export: str | Path | None = None,
 ) -> list[Path]:
-    """Serve the review page on 127.0.0.1 until interrupted, or write the reviewed results to a file.
+    """Serve the review page on 127.0.0.1 until it is interrupted, or write the reviewed results to a file.
+
+    Serving needs the extra `review`. The automatic results are never overwritten.
 
     Args:
         folder: A catalogue from `catalog` or `monitor`, or a dataset. The edits are kept in its review/edits.jsonl.
-        waveforms: The catalogue's recordings, as paths or a Stream. A dataset holds its own.
-        port: With 0, any free port.
-        author: The name recorded with each edit. Default: the user's login name.
-        model: The picker whose curves are drawn. Default: the catalogue's own, or the best shipped one.
-        stations: Only for a folder that does not hold its own stations.
-        velocity: Only for a folder that does not hold its own model.
-        export: Serve nothing, and write the events and picks, with the edits applied, in this file's format.
+        waveforms: The catalogue's recordings, as paths or an ObsPy Stream. A dataset holds its own.
+        port: The port to serve on. With 0, any free port is taken.
+        author: The name that is recorded with each edit. By default it is your login name.
+        model: The picker whose curves are drawn. By default it is the catalogue's own, or else the best shipped one.
+        stations: The stations, for a folder that does not hold its own.
+        velocity: The velocity model, for a folder that does not hold its own.
+        export: Serve nothing, and write the events and picks to this file, with the edits applied. Its extension names
+            the format, as for `write_events`.
 
     Returns:
-        The files that `export` wrote.
+        The paths of the files that `export` wrote. The list is empty after serving.
+
+    Examples:
+        `serve_review("sim/catalogue", "sim/unlabelled")` serves the page until you press Ctrl-C. Afterwards, export
+        what you reviewed.
+
+        >>> import picknet
+        >>> [path.name for path in picknet.serve_review("sim/catalogue", export="reviewed.csv")]
+        ['reviewed.csv', 'reviewed-picks.csv']
     """
     subject = open_subject(Path(folder), waveforms, model, stations, velocity, is_served=export is None)
     if export is not None:

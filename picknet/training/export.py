@@ -43,7 +43,23 @@ class _Graph(nn.Module):
 
 @reporting()
 def export(run: str | Path, out: str | Path) -> Path:
-    """Write the picker of a finished run, or of a shipped model, to the ONNX file `out`."""
+    """Write a trained picker as one ONNX file, which describes itself and runs without torch.
+
+    The file's output is checked against torch's. This needs the extra `train`.
+
+    Args:
+        run: The folder of a finished run, or the name of a shipped model.
+        out: The file to write. Its name must end in .onnx.
+
+    Returns:
+        The path of the file.
+
+    Examples:
+        >>> import picknet
+        >>> path = picknet.export("mlp-pruned", "station.onnx")
+        >>> picknet.load_picker(path).spec.phases
+        ('P',)
+    """
     if Path(out).suffix.lower() != ".onnx":
         raise UsageError(f"{out}: the name of an exported picker must end in .onnx")
     opened = open_run(run)

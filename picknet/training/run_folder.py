@@ -65,21 +65,33 @@ class RunRecord(Settings):
 
 @dataclass(frozen=True)
 class Run:
+    """A training run, as `train` returns it."""
+
     folder: Path
+    """The run folder, which holds model.onnx, weights.safetensors, recipe.toml and run.json."""
     recipe: Recipe
+    """The settings that the run used. See docs/reference/recipes.md."""
     record: RunRecord
+    """The content of run.json. Its `results` hold the figures on dev and, after fine-tuning, what was lost."""
 
     @property
     def spec(self) -> PickerSpec:
+        """The `PickerSpec` of the finished picker, with the thresholds that were chosen."""
         if self.record.picker is None:
             raise PicknetError(f"{self.folder}: training did not finish; repeat its command with --resume")
         return self.record.picker
 
     def save(self) -> None:
+        """Write the recipe and the record into the run folder. `train` has already done so."""
         write_text(self.folder / RECIPE_FILE, tomli_w.dumps(self.recipe.model_dump(exclude_none=True)))
         write_text(self.folder / RECORD_FILE, self.record.model_dump_json(indent=1) + "\n")
 
     def load_network(self) -> Network:
+        """Load the trained network, to look inside it.
+
+        Returns:
+            The network as a torch module, with the run's weights.
+        """
         network = build_network(self.recipe, self.folder / RECIPE_FILE)
         weights, _ = read_tensors(self.folder / WEIGHTS_FILE)
         try:

@@ -48,23 +48,40 @@ def train(
     leave_out: str | Path | Sequence[str | Path] = (),
     time_scale: float | None = None,
 ) -> Run:
-    """Train on the train splits, choose thresholds on the dev splits, and leave a run folder at `out`.
+    """Train a picker on labelled datasets, or fine-tune one that exists.
+
+    The network learns from the train splits, and its thresholds are chosen on the dev splits. The test splits are never
+    learnt from or scored. This needs the extra `train`.
 
     Args:
-        datasets: One dataset or several, or their folders. Their test splits are never learnt from or scored.
-        model: The kind of network. It may be left out when `recipe` or `start_from` says which it is.
-        out: The run folder to write.
-        recipe: A TOML file, or the name of a shipped one.
-        overrides: Tables that are laid over the recipe.
-        start_from: A run folder or a shipped model to fine-tune. A U-Net keeps what the labels do not speak of.
-        resume: Go on with a run that was cut short.
-        force: Replace an existing run, once the new one is done.
-        leave_out: Picks tables of labels to treat as missing, such as the one that `audit_labels` writes.
+        datasets: A `Dataset` or its folder, or a list of them.
+        model: The kind of network: `"unet"`, `"mlp"`, `"kohonen"`, `"counterprop"` or `"rbf"`. It may be left out when
+            `recipe` or `start_from` says which it is.
+        out: The run folder to write. It is required.
+        recipe: A TOML file of settings, or the name of a shipped one. See docs/reference/recipes.md.
+        overrides: Settings that replace the recipe's, as nested dictionaries such as `{"trainer": {"max_epochs": 5}}`.
+        start_from: A run folder or a shipped model to fine-tune, such as `"default"`. A U-Net keeps what it knew
+            wherever the labels say nothing.
+        resume: Go on with the run in `out`, which was cut short.
+        force: Replace a run that is already in `out`, once the new one is done.
+        leave_out: Files of picks whose labels are treated as missing, such as the one that `audit_labels` writes.
         time_scale: Show the model the data this many times slower. The run's picker carries the scale, and gives true
             times. By default it is the starting model's, or 1.
 
     Returns:
-        The finished run. `run.record.results` holds its figures on dev and, after fine-tuning, what was lost.
+        The finished `Run`. Its folder can be given wherever a model is asked for.
+
+    References:
+        The four networks other than the U-Net follow Rengifo (2002), *Determinación de fases sísmicas Pn usando redes
+        neuronales*, Universidad de los Andes.
+
+    Examples:
+        One epoch shows the steps. Leave out `overrides` to train a picker for use.
+
+        >>> import picknet
+        >>> run = picknet.train("sim/dataset", "mlp", "run", overrides={"trainer": {"max_epochs": 1}})
+        >>> run.recipe.trainer["max_epochs"], picknet.load_picker(run.folder).spec.kind
+        (1, 'mlp')
     """
     out, overrides = required_path(out, "out"), dict(overrides or {})
     tables = tuple(map(str, [leave_out] if isinstance(leave_out, str | Path) else leave_out))

@@ -45,11 +45,38 @@ def build_dataset(
     end: object = None,
     **settings: str | float | None,
 ) -> Dataset:
-    """Cut a record around the labels of `catalog` at each station, add `noise`, split them and write `out`.
+    """Build a dataset for training and scoring from a bulletin's picks and their waveforms.
 
-    `settings` are the fields of `BuildSettings`. A set of noise alone needs no catalogue and no waveforms.
-    `select`, `start` and `end` narrow the catalogue, and say what to ask of a data centre.
-    Labels that cannot be used are reported as skipped, and listed in the result's `rejected`.
+    A record is cut around the picks of each station, and the picks become its labels. The records are split into train,
+    dev and test, and written in SeisBench's layout. Picks that cannot be used are reported with a
+    `SkippedInputWarning`. This needs the extra `train`.
+
+    Args:
+        catalog: The picks, in any form that `read_picks` takes. Of a folder from `catalog`, only the reviewed picks are
+            taken. A dataset of noise alone needs no picks and no waveforms.
+        waveforms: The recordings of those picks: an ObsPy Stream, or files, folders, globs, SDS archives or an FDSN
+            address.
+        out: The folder to write. It is required.
+        noise: Recordings that hold no earthquakes, as a Stream or as paths.
+        force: Replace a dataset that is already in `out`.
+        select: Use only the stations and channels that match these patterns, such as `"CI.*"`.
+        start: Use only the picks from this UTC time on.
+        end: Use only the picks before this UTC time.
+        **settings: `split_by` keeps each `"event"` (the default), `"station"` or span of `"time"` in one split.
+            `dev_fraction` and `test_fraction` are those splits' shares of the labels (0.15 each), and `seed` changes
+            the draw. `before_s` and `after_s` are the seconds kept around the labels (60 each), and `max_record_s` is
+            the length at which a record is cut (300). A label further than `onset_tolerance_s` (0.5) from a clear onset
+            is flagged. `vertical` says which of the components 1, 2 and 3 is the vertical. See
+            docs/reference/recipes.md.
+
+    Returns:
+        The new `Dataset`. Its table `rejected` lists the picks that could not be used.
+
+    Examples:
+        >>> import picknet
+        >>> dataset = picknet.build_dataset("sim/picks.csv", "sim/waveforms", "two-stations", select="XX.SIM1,XX.SIM2")
+        >>> dataset
+        Dataset('two-stations', 12 records, 24 labels)
     """
     out, options = required_path(out, "out"), parse_options(settings)
     if (catalog is None) != (not waveforms) or (catalog is None and not noise):
@@ -87,7 +114,31 @@ def build_from_recipe(
     end: object = None,
     **settings: str | float | None,
 ) -> Dataset:
-    """Build what a TOML recipe describes; `settings` replace the recipe's."""
+    """Build the dataset that a TOML recipe describes, so that it can be built again in the same way.
+
+    Args:
+        recipe: The recipe's file. It names the `catalog`, `waveforms` and `noise`, relative to itself, and may hold any
+            of the settings of `build_dataset`. See docs/reference/recipes.md.
+        out: The folder to write.
+        force: Replace a dataset that is already in `out`.
+        select: Use only the stations and channels that match these patterns.
+        start: Use only the picks from this UTC time on.
+        end: Use only the picks before this UTC time.
+        **settings: Settings of `build_dataset`, which replace the recipe's.
+
+    Returns:
+        The new `Dataset`.
+
+    Examples:
+        >>> import picknet
+        >>> with open("recipe.toml", "w") as recipe:
+        ...     print('catalog = "sim/picks.csv"', file=recipe)
+        ...     print('waveforms = "sim/waveforms"', file=recipe)
+        ...     print('split_by = "time"', file=recipe)
+        >>> dataset = picknet.build_from_recipe("recipe.toml", "by-time", select="XX.SIM1")
+        >>> [record.split for record in dataset.records()]
+        ['train', 'train', 'train', 'train', 'dev', 'test']
+    """
     values = read_recipe(recipe).model_dump()
     catalog, waveforms, noise = (values.pop(key) for key in ("catalog", "waveforms", "noise"))
     return build_dataset(

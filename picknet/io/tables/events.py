@@ -100,15 +100,26 @@ def _joined(tables: list[pd.DataFrame], origin: str) -> pd.DataFrame:
 
 @reporting()
 def read_events(source: "Sources | pd.DataFrame | Catalog", *, near: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Origins from files in any format that picknet reads, a data centre, a table or an ObsPy catalogue.
+    """Read the origins of events from a table or a bulletin. The format is recognised from the content.
 
     Args:
-        source: one or several files, folders, globs or addresses, or a DataFrame or `Catalog`.
-        near: stations or events of the same region, with `latitude` and `longitude`. A catalogue that is far from
-            them, but would be near with its latitudes and longitudes exchanged, is refused.
+        source: One or more files, folders, globs or FDSN addresses, or a DataFrame or an ObsPy Catalog.
+        near: A table of stations or events of the same region, with `latitude` and `longitude`. A catalogue that is far
+            from them, but would be near with its latitudes and longitudes exchanged, is refused.
 
     Returns:
-        `event_id`, `time`, `latitude`, `longitude` and `depth_km`, blank where unknown, and the source's other columns.
+        A table with `event_id`, `time`, `latitude`, `longitude` and `depth_km`, blank where unknown, and the source's
+        other columns.
+
+    Examples:
+        Read the three events that come with ObsPy.
+
+        >>> import obspy, picknet
+        >>> picknet.read_events(obspy.read_events())[["latitude", "longitude", "depth_km", "magnitude"]]
+           latitude  longitude  depth_km  magnitude
+        0    41.818     79.689       1.0        4.4
+        1    39.342     41.044      14.4        4.3
+        2    38.017     37.736       7.0        3.0
     """
     origin = "the files of events" if isinstance(source, list | tuple) else describe(source)
     if isinstance(source, pd.DataFrame):
@@ -137,14 +148,22 @@ def _used_readings(amplitudes: pd.DataFrame) -> pd.DataFrame:
 def write_events(
     events: pd.DataFrame, arrivals: pd.DataFrame, path: str | Path, *, amplitudes: pd.DataFrame | None = None
 ) -> None:
-    """Write a catalogue in the format that the extension of `path` names.
+    """Write a catalogue to a file, for people or for other programs.
 
     Args:
-        events: the events table. CSV (.csv) holds this alone.
-        arrivals: their picks, with any of `residual_s`, `weight`, `distance_km`, `azimuth_deg` and `takeoff_deg`.
-        path: QuakeML (.xml), SeisComP XML (.scml), Nordic (.nor), NonLinLoc (.obs), hypoDD (.pha) or CSV.
-        amplitudes: a row for each event and channel, as `magnitude` gives them. Those with no `reason` go into
-            QuakeML, SeisComP XML and Nordic, with their station magnitudes.
+        events: The events table. A CSV file holds this alone.
+        arrivals: The events' picks, with any of `residual_s`, `weight`, `distance_km`, `azimuth_deg` and `takeoff_deg`.
+        path: The file, whose extension names the format: .csv, .xml (QuakeML), .scml (SeisComP XML), .nor (Nordic),
+            .obs (NonLinLoc) or .pha (hypoDD).
+        amplitudes: The readings that `magnitude` gives. Those with no `reason` go into QuakeML, SeisComP XML and
+            Nordic, with their station magnitudes.
+
+    Examples:
+        >>> import obspy, picknet
+        >>> picknet.write_events(picknet.read_events("sim/events.csv"), picknet.read_picks("sim/picks.csv"), "sim.xml")
+        >>> event = obspy.read_events("sim.xml")[0]
+        >>> len(event.origins), len(event.picks)
+        (1, 16)
     """
     if not (writer := find_writer(path, "events")):
         write_table(events, path)

@@ -124,14 +124,27 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 @reporting()
 def read_picks(source: "Sources | pd.DataFrame | Catalog", *, with_event_details: bool = False) -> pd.DataFrame:
-    """Picks from files in any format that picknet reads, a data centre, a table or an ObsPy catalogue.
+    """Read picks from a table or a bulletin. The format is recognised from the content.
+
+    CSV, QuakeML, SeisComP XML, Nordic, NonLinLoc, hypoDD and other formats are read. A bad row is left out and reported
+    with a `SkippedInputWarning`.
 
     Args:
-        source: one or several files, folders, globs or addresses, or a DataFrame or `Catalog`.
-        with_event_details: add the epicentral `distance_km` and the event's `magnitude`, where a bulletin states them.
+        source: One or more files, folders, globs or FDSN addresses, or a DataFrame or an ObsPy Catalog.
+        with_event_details: Add the epicentral `distance_km` and the event's `magnitude`, where a bulletin states them.
 
     Returns:
-        Every column of the picks table, blank where unknown, and the source's other columns.
+        A table with every column of picks in docs/reference/tables.md, blank where unknown, and the source's other
+        columns.
+
+    Examples:
+        Other programs' names for the columns are understood.
+
+        >>> import pandas, picknet
+        >>> theirs = {"station_id": ["CI.CLC..HHZ"], "phase_type": ["P"], "phase_time": ["2019-07-04 17:33:52.1"]}
+        >>> picknet.read_picks(pandas.DataFrame(theirs))[["network", "station", "phase", "time"]]
+          network station phase                             time
+        0      CI     CLC     P 2019-07-04 17:33:52.100000+00:00
     """
     if isinstance(source, pd.DataFrame):
         return _typed(source.reset_index(drop=True), describe(source))
@@ -154,7 +167,19 @@ def check_picks_path(path: str | Path) -> None:
 
 @reporting()
 def write_picks(picks: pd.DataFrame, path: str | Path) -> None:
-    """Write CSV (.csv), QuakeML (.xml), SeisComP XML (.scml), Nordic (.nor) or NonLinLoc's phases (.obs)."""
+    """Write picks to a file. An earlier file of that name is replaced only once the new one is whole.
+
+    Args:
+        picks: A picks table.
+        path: The file, whose extension names the format: .csv, .xml (QuakeML), .scml (SeisComP XML), .nor (Nordic) or
+            .obs (NonLinLoc).
+
+    Examples:
+        >>> import obspy, picknet
+        >>> picknet.write_picks(picknet.read_picks("sim/picks.csv"), "picks.xml")
+        >>> [len(event.picks) for event in obspy.read_events("picks.xml")]
+        [16, 16, 16, 16, 16, 16]
+    """
     if writer := find_writer(path, "picks"):
         writer.write(read_picks(picks), None, path)
     else:

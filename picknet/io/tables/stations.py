@@ -147,10 +147,27 @@ def _one_row_where_possible(stations: pd.DataFrame) -> pd.DataFrame:
 
 @reporting()
 def read_stations(source: "str | Path | InputFile | pd.DataFrame | Inventory") -> pd.DataFrame:
-    """Stations from a file in any format that picknet reads, a data centre, a table or an ObsPy inventory.
+    """Read the positions of stations. The format is recognised from the content.
 
-    `elevation_m` is the sensor's. A station that moved or has sensors in several places takes several rows,
-    told apart by `location`, `channel`, `start` and `end`.
+    CSV, StationXML, FDSN text, SeisComP XML, dataless SEED and the station files of several location programs are read.
+
+    Args:
+        source: A file, an FDSN address, a DataFrame or an ObsPy Inventory.
+
+    Returns:
+        A table with `network`, `station`, `latitude`, `longitude` and the sensor's `elevation_m`. A station that moved,
+        or that has sensors in several places, takes several rows, which `location`, `channel`, `start` and `end` tell
+        apart.
+
+    Examples:
+        Read the three stations that come with ObsPy.
+
+        >>> import obspy, picknet
+        >>> picknet.read_stations(obspy.read_inventory())
+          network station   latitude  longitude  elevation_m
+        0      GR     FUR  48.162899  11.275200        565.0
+        1      GR     WET  49.144001  12.878200        613.0
+        2      BW    RJOB  47.737167  12.795714        860.0
     """
     origin, stations = describe(source), _sensors(source, _COLUMNS)
     if stations.empty:

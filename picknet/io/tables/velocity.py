@@ -109,12 +109,25 @@ def _faults(model: pd.DataFrame, *, names_unit: bool) -> pd.Series:
 
 @reporting()
 def read_velocity(source: str | Path | InputFile | pd.DataFrame) -> pd.DataFrame:
-    """Layer tops in km below sea level, from the top down, with `vp` and `vs` in km/s at each top.
+    """Read a layered velocity model. The format is recognised from the content.
 
-    If any layer has a gradient, `vp_gradient` and `vs_gradient` follow, in km/s per km downward; if a layer's top is
-    marked as the "conrad" or the "moho", so does `interface`.
+    CSV and the models of SEISAN, NonLinLoc, VELEST, hypoDD and TauP are read. One wrong layer makes every travel time
+    wrong, so any fault refuses the whole model.
 
-    One wrong layer makes every travel time wrong, so any fault refuses the whole model.
+    Args:
+        source: A file or a DataFrame.
+
+    Returns:
+        A table of the layers from the top down, with each top's `depth_km` below sea level and its `vp` and `vs` in
+        km/s. If any layer has a gradient, `vp_gradient` and `vs_gradient` follow, in km/s per km downward. If a layer's
+        top is marked as the Conrad or the Moho, so does `interface`.
+
+    Examples:
+        >>> import pandas, picknet
+        >>> picknet.read_velocity(pandas.DataFrame({"Depth (m)": [0, 4000], "Vp": [5.25, 7.0], "Vp/Vs": 1.75}))
+           depth_km    vp   vs
+        0       0.0  5.25  3.0
+        1       4.0  7.00  4.0
     """
     origin = describe(source.path if isinstance(source, InputFile) else source)
     if isinstance(source, str | Path | InputFile):

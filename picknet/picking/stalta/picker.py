@@ -38,11 +38,32 @@ def ratio_of(probability: float) -> float:
 
 
 class StaLtaPicker(Picker):
-    """Its curves are 0 except at onsets."""
+    """The classical STA/LTA trigger as a `Picker`, at settings of your own.
+
+    It compares the mean of Allen's characteristic function in a short window with that in the long window before it.
+    STA/LTA has no probability, so a ratio r is reported as r / (r + 10). Its curves are 0 except at onsets.
+
+    Args:
+        settings: A `StaLtaSettings`. By default they are those of the shipped picker `stalta`.
+        name: The name that becomes the `author` of its picks.
+
+    References:
+        Rengifo (2002), *Determinación de fases sísmicas Pn usando redes neuronales*, Universidad de los Andes, chapter
+        8.
+
+    Examples:
+        >>> import obspy, picknet
+        >>> picker = picknet.StaLtaPicker(picknet.StaLtaSettings(aic=True, s=None), name="my-trigger")
+        >>> picknet.pick(obspy.read(), picker)[["station", "phase", "author"]]
+          station phase      author
+        0    RJOB     P  my-trigger
+    """
 
     def __init__(self, settings: StaLtaSettings = TUNED, name: str = "stalta") -> None:
         self.settings = settings
+        """The settings that it picks with."""
         self.spec = _describe(settings, name)
+        """The `PickerSpec` that follows from those settings."""
 
     def fingerprint(self) -> str:
         return hashlib.sha256((self.settings.model_dump_json() + super().fingerprint()).encode()).hexdigest()

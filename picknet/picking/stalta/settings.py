@@ -30,6 +30,15 @@ class PhaseSettings(Settings):
 
 
 class StaLtaSettings(Settings):
+    """The settings of a `StaLtaPicker`, given as keywords. The defaults are those of the shipped picker `stalta`.
+
+    Examples:
+        >>> import picknet
+        >>> settings = picknet.StaLtaSettings(highpass_hz=2).changed({"p.sta_s": 0.2})
+        >>> settings.highpass_hz, settings.p.sta_s
+        (2.0, 0.2)
+    """
+
     rate_hz: float = Field(default=50, ge=20, le=1000)
     """The sampling rate in Hz to which records are resampled."""
     highpass_hz: float = Field(default=1, gt=0, le=9)
@@ -54,7 +63,14 @@ class StaLtaSettings(Settings):
     """The longest time in seconds by which an S may follow its P."""
 
     def changed(self, changes: Mapping[str, object]) -> Self:
-        """A copy with other values; the key `p.sta_s` is `sta_s` of the P settings."""
+        """Make a copy with other values.
+
+        Args:
+            changes: The new values by name. The key `p.sta_s` means `sta_s` of the settings for P.
+
+        Returns:
+            The changed copy.
+        """
         values = self.model_dump()
         for key, value in changes.items():
             table, _, name = key.rpartition(".")
