@@ -10,11 +10,13 @@ from picknet.errors import require_extra
 
 
 def command(
-    picks: Annotated[list[Path], typer.Argument(metavar="PICKS...", help="Picks, such as `picknet pick` writes.")],
+    picks: Annotated[list[Path], typer.Argument(metavar="PICKS...", help="The picks, such as `picknet pick` writes.")],
     stations: shared.StationsOption,
     velocity: shared.VelocityOption,
-    out: Annotated[Path, typer.Option(help="The picks with their event_id: .csv, .xml (QuakeML) or .obs (NonLinLoc).")],
-    keep_all: Annotated[bool, typer.Option("--keep-all", help="Also write the picks of no event.")] = False,
+    out: Annotated[
+        Path, typer.Option(help="The file for the picks with their event_id: .csv, .xml (QuakeML) or .obs (NonLinLoc).")
+    ],
+    keep_all: Annotated[bool, typer.Option("--keep-all", help="Also write the picks that belong to no event.")] = False,
     corrections: shared.CorrectionsOption = None,
     min_picks: shared.MinPicksOption = None,
     min_p_picks: shared.MinPPicksOption = None,
@@ -22,7 +24,7 @@ def command(
     tolerance: shared.ToleranceOption = None,
     margin: shared.MarginOption = None,
     max_depth: shared.MaxDepthOption = None,
-    workers: Annotated[int | None, typer.Option(help="Number of processes. Default: one a core.")] = None,
+    workers: Annotated[int | None, typer.Option(help="The number of processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     max_false_share: shared.MaxFalseShareOption = 0.05,
     seed: shared.ChanceSeedOption = 0,

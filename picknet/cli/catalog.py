@@ -32,7 +32,7 @@ def command(
     start: StartOption = None,
     end: EndOption = None,
     vertical: VerticalOption = None,
-    method: Annotated[str, typer.Option(help="How to locate, as in `picknet locate`.")] = "robust",
+    method: Annotated[str, typer.Option(help="The location method, as in `picknet locate`.")] = "robust",
     corrections: shared.CorrectionsOption = None,
     min_picks: shared.MinPicksOption = None,
     min_p_picks: shared.MinPPicksOption = None,
@@ -40,7 +40,7 @@ def command(
     tolerance: shared.ToleranceOption = None,
     margin: shared.MarginOption = None,
     max_depth: shared.MaxDepthOption = None,
-    workers: Annotated[int | None, typer.Option(help="Number of workers. Default: one a core.")] = None,
+    workers: Annotated[int | None, typer.Option(help="The number of processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     time_scale: TimeScaleOption = None,
     max_false_share: shared.MaxFalseShareOption = 0.05,
@@ -48,7 +48,7 @@ def command(
     scale: ScaleOption = "iaspei",
     component: ComponentOption = None,
 ) -> None:
-    """Go from waveforms to a catalogue: pick, associate, locate and size. Run it again to resume."""
+    """Make a catalogue from waveforms: pick, associate, locate and find magnitudes. Run it again to resume."""
     require_extra("locate")
     from picknet.picking.models import load_picker
     from picknet.pipeline.catalog import catalog

@@ -7,12 +7,20 @@ from picknet.errors import require_extra
 
 
 def command(
-    events: Annotated[Path, typer.Argument(metavar="EVENTS", help="A folder from `picknet catalog`, or events.")],
-    reference: Annotated[list[str], typer.Option(metavar="BULLETIN...", help="Events, or a data centre's address.")],
+    events: Annotated[
+        Path, typer.Argument(metavar="EVENTS", help="A folder from `picknet catalog`, or a file of events.")
+    ],
+    reference: Annotated[
+        list[str], typer.Option(metavar="BULLETIN...", help="The bulletin's files, or a data centre's address.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for comparison.json and report.html.")],
-    within_s: Annotated[float, typer.Option(help="Largest difference in origin time between a pair.")] = 5.0,
-    within_km: Annotated[float, typer.Option(help="Largest distance between a pair's epicentres.")] = 30.0,
-    reference_picks: Annotated[Path | None, typer.Option(help="The bulletin's picks, if they are apart.")] = None,
+    within_s: Annotated[
+        float, typer.Option(help="The largest difference in origin time between a pair, in seconds.")
+    ] = 5.0,
+    within_km: Annotated[float, typer.Option(help="The largest distance between a pair's epicentres, in km.")] = 30.0,
+    reference_picks: Annotated[
+        Path | None, typer.Option(help="The bulletin's picks, if they are in a file of their own.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier comparison in that folder.")] = False,
 ) -> None:
     """Compare a catalogue with a bulletin: what is matched, what is missed and why, and what is new."""

@@ -25,23 +25,37 @@ def build(
     catalog: Annotated[
         list[str] | None,
         Option(
-            metavar="FILE...", help="Picks: CSV, QuakeML, Nordic, NonLinLoc, hypoDD or SAC, or a data centre's address."
+            metavar="FILE...",
+            help="The picks that become labels: tables, bulletins, a reviewed catalogue, or a data centre's address.",
         ),
     ] = None,
-    waveforms: Annotated[list[str] | None, Option(metavar="PATH...", help=f"Waveforms: {_WAVEFORM_PATHS}.")] = None,
-    noise: Annotated[list[str] | None, Option(metavar="PATH...", help="Waveforms free of earthquakes.")] = None,
+    waveforms: Annotated[list[str] | None, Option(metavar="PATH...", help=f"The waveforms: {_WAVEFORM_PATHS}.")] = None,
+    noise: Annotated[list[str] | None, Option(metavar="PATH...", help="Waveforms that hold no earthquakes.")] = None,
     recipe: Annotated[Path | None, Option(metavar="FILE", help="A TOML file with the inputs and settings.")] = None,
-    split_by: Annotated[str | None, Option("--split-by", "--split", help="event (default), station or time.")] = None,
-    dev_fraction: Annotated[float | None, Option(help="Share of labels for dev (default 0.15).")] = None,
-    test_fraction: Annotated[float | None, Option(help="Share of labels for test (default 0.15).")] = None,
-    seed: Annotated[int | None, Option(help="Changes which events or stations go where (default 0).")] = None,
-    before_s: Annotated[float | None, Option(help="Seconds kept before the first label (default 60).")] = None,
-    after_s: Annotated[float | None, Option(help="Seconds kept after the last label (default 60).")] = None,
-    max_record_s: Annotated[float | None, Option(help="Longer stretches are cut (default 300).")] = None,
-    onset_tolerance_s: Annotated[
-        float | None, Option(help="Flag labels further than this from a clear onset (default 0.5).")
+    split_by: Annotated[
+        str | None,
+        Option(
+            "--split-by", "--split", help="What is kept whole in one split: event, station or time. Default: event."
+        ),
     ] = None,
-    vertical: Annotated[str | None, Option(help="Which of channels named 1, 2 and 3 is the vertical.")] = None,
+    dev_fraction: Annotated[
+        float | None, Option(help="The share of the labels for the dev split. Default: 0.15.")
+    ] = None,
+    test_fraction: Annotated[
+        float | None, Option(help="The share of the labels for the test split. Default: 0.15.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(help="Another seed changes which events or stations go where. Default: 0.")
+    ] = None,
+    before_s: Annotated[
+        float | None, Option(help="The seconds kept before a record's first label. Default: 60.")
+    ] = None,
+    after_s: Annotated[float | None, Option(help="The seconds kept after a record's last label. Default: 60.")] = None,
+    max_record_s: Annotated[float | None, Option(help="Cut stretches of more seconds than this. Default: 300.")] = None,
+    onset_tolerance_s: Annotated[
+        float | None, Option(help="Flag labels that are more seconds than this from a clear onset. Default: 0.5.")
+    ] = None,
+    vertical: Annotated[str | None, Option(help="Which of the channels named 1, 2 and 3 is the vertical.")] = None,
     select: SelectOption = None,
     start: StartOption = None,
     end: EndOption = None,
@@ -108,16 +122,24 @@ def info(
 def windows(
     dataset: Folder,
     out: Annotated[Path, Option(metavar="FILE.npz", help="The NumPy archive to write.")],
-    length_s: Annotated[float | None, Option(help="Length of a window (default 2).")] = None,
-    rate_hz: Annotated[float | None, Option(help="Sampling rate (default 60).")] = None,
-    phase: Annotated[str | None, Option(help="P (default), Pn or S.")] = None,
-    components: Annotated[str | None, Option(help="Z (default) or ZNE.")] = None,
-    highpass_hz: Annotated[float | None, Option(help="Corner of the high-pass filter (default 1).")] = None,
-    amplitude: Annotated[str | None, Option(help="signed (default), absolute, root or fourth_root.")] = None,
-    smoothing_s: Annotated[float | None, Option(help="Smooth the amplitude over this time (default 0).")] = None,
-    decimation: Annotated[int | None, Option(help="Keep one sample in this many, anti-aliased (default 1).")] = None,
-    normalisation: Annotated[str | None, Option(help="peak (default), rms or length.")] = None,
-    seed: Annotated[int | None, Option(help="Changes where noise windows are taken (default 0).")] = None,
+    length_s: Annotated[float | None, Option(help="The length of a window in seconds. Default: 2.")] = None,
+    rate_hz: Annotated[float | None, Option(help="The sampling rate in Hz. Default: 60.")] = None,
+    phase: Annotated[str | None, Option(help="The phase of the onsets: P, Pn or S. Default: P.")] = None,
+    components: Annotated[str | None, Option(help="The components: Z or ZNE. Default: Z.")] = None,
+    highpass_hz: Annotated[float | None, Option(help="The corner of the high-pass filter in Hz. Default: 1.")] = None,
+    amplitude: Annotated[
+        str | None, Option(help="The form of the samples: signed, absolute, root or fourth_root. Default: signed.")
+    ] = None,
+    smoothing_s: Annotated[
+        float | None, Option(help="Smooth the amplitude over this many seconds. Default: 0.")
+    ] = None,
+    decimation: Annotated[
+        int | None, Option(help="Keep one sample in this many, after an anti-alias filter. Default: 1.")
+    ] = None,
+    normalisation: Annotated[
+        str | None, Option(help="What is scaled to 1 in each window: peak, rms or length. Default: peak.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Another seed changes where noise windows are taken. Default: 0.")] = None,
 ) -> None:
     """Write short normalised windows: onsets aligned on the middle sample, and noise."""
     require_extra("train")

@@ -12,38 +12,78 @@ from picknet.cli.location_options import (
 from picknet.console import stderr
 from picknet.errors import UsageError, require_extra
 
-_METHODS = "robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station."
+_METHODS = "The method: robust, geiger, vfsa, minimax, edt, gaussian, circles or one-station."
 _OUTPUTS = ".csv, .xml (QuakeML), .scml (SeisComP), .nor (Nordic), .obs (NonLinLoc) or .pha (hypoDD)."
-_AS_ASSOCIATED = "Default: as in the picks' search_volume, if they have one."
-_BRANCHES = "fit (default): a P or S may be Pg or Sg. named: only if it is named so. first: all are first arrivals."
+_AS_ASSOCIATED = "Default: as association searched, if the picks say."
+_BRANCHES = (
+    "With fit, a P or S may be a later wave such as Sg. With named, only picks that are named so are. "
+    "With first, all are first arrivals. Default: fit."
+)
 
 
 def command(
-    picks: Annotated[list[Path], typer.Argument(metavar="PICKS...", help="Picks, grouped into events by event_id.")],
+    picks: Annotated[
+        list[Path], typer.Argument(metavar="PICKS...", help="The picks, grouped into events by event_id.")
+    ],
     stations: StationsOption,
     velocity: VelocityOption,
-    out: Annotated[Path, typer.Option(help=f"The events: {_OUTPUTS}")],
+    out: Annotated[Path, typer.Option(help=f"The file for the events: {_OUTPUTS}")],
     method: Annotated[str | None, typer.Option(help=f"{_METHODS} Default: robust.")] = None,
     corrections: CorrectionsOption = None,
     arrivals: Annotated[Path | None, typer.Option(help="Also write each pick's residual and ray (.csv).")] = None,
-    skhash: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the polarities for SKHASH.")] = None,
-    cloud: Annotated[Path | None, typer.Option(help="edt, gaussian: also write the density's points (.csv).")] = None,
+    skhash: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write the first motions and rays that SKHASH needs.")
+    ] = None,
+    cloud: Annotated[
+        Path | None, typer.Option(help="For edt and gaussian, also write points drawn from the density (.csv).")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="Also draw a map and a depth section (.png, .pdf, .svg).")] = None,
     depth: Annotated[float | None, typer.Option(help="Hold the depth at this many km below sea level.")] = None,
-    min_depth: Annotated[float | None, typer.Option(help="Shallowest source, in km. Default: the ground.")] = None,
-    max_depth: Annotated[float | None, typer.Option(help=f"Deepest source, in km. {_AS_ASSOCIATED}")] = None,
-    margin: Annotated[float | None, typer.Option(help=f"Farthest beyond the stations, in km. {_AS_ASSOCIATED}")] = None,
+    min_depth: Annotated[
+        float | None,
+        typer.Option(
+            help="The shallowest source, in km. Default: the highest station that picked, or sea level if that is "
+            "higher."
+        ),
+    ] = None,
+    max_depth: Annotated[float | None, typer.Option(help=f"The deepest source, in km. {_AS_ASSOCIATED}")] = None,
+    margin: Annotated[
+        float | None, typer.Option(help=f"How far beyond the stations an event may lie, in km. {_AS_ASSOCIATED}")
+    ] = None,
     branches: Annotated[str | None, typer.Option(metavar="fit|named|first", help=_BRANCHES)] = None,
-    norm: Annotated[float | None, typer.Option(help="vfsa: the p of the Lp misfit, 1 to 2. Default: 1.25.")] = None,
-    iterations: Annotated[int | None, typer.Option(help="vfsa: steps of annealing. Default: 1000.")] = None,
-    hybrid: Annotated[bool | None, typer.Option("--hybrid/--no-hybrid", help="vfsa: end with BFGS (default).")] = None,
-    sampler: Annotated[str | None, typer.Option(help="edt, gaussian: octree (default) or metropolis.")] = None,
-    samples: Annotated[int | None, typer.Option(help="edt, gaussian: points to try. Default: 3000.")] = None,
-    seed: Annotated[int | None, typer.Option(help="For the methods that draw random numbers. Default: 0.")] = None,
-    waveforms: Annotated[list[Path] | None, typer.Option(help="one-station: the recordings.")] = None,
-    evolve: Annotated[bool, typer.Option("--evolve", help="Replay: a row at each pick and tick (.csv).")] = False,
-    tick: Annotated[float, typer.Option(help="--evolve: seconds between ticks of the clock.")] = 1.0,
-    workers: Annotated[int | None, typer.Option(help="Number of processes. Default: up to one a core.")] = None,
+    norm: Annotated[
+        float | None, typer.Option(help="For vfsa, the p of the Lp misfit, from 1 to 2. Default: 1.25.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(help="For vfsa, the number of steps of annealing. Default: 1000.")
+    ] = None,
+    hybrid: Annotated[
+        bool | None,
+        typer.Option(
+            "--hybrid/--no-hybrid", help="For vfsa, whether to finish with a descent by BFGS. Default: --hybrid."
+        ),
+    ] = None,
+    sampler: Annotated[
+        str | None, typer.Option(help="For edt and gaussian, octree or metropolis. Default: octree.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(help="For edt and gaussian, the number of points to try. Default: 3000.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The seed of the methods that draw random numbers. Default: 0.")
+    ] = None,
+    waveforms: Annotated[list[Path] | None, typer.Option(help="For one-station, the recordings.")] = None,
+    evolve: Annotated[
+        bool,
+        typer.Option(
+            "--evolve", help="Replay each event as its picks came in, with a row for each pick and tick (.csv)."
+        ),
+    ] = False,
+    tick: Annotated[float, typer.Option(help="With --evolve, the seconds between ticks of the clock.")] = 1.0,
+    workers: Annotated[
+        int | None,
+        typer.Option(help="The number of processes. Default: one for every 100 events, up to the number of cores."),
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> None:
     """Locate events from their picks."""

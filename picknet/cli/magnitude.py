@@ -9,26 +9,51 @@ from picknet.errors import require_extra
 
 ScaleOption = Annotated[
     str,
-    typer.Option("--scale", help="The magnitude scale: iaspei, bakun-joyner, alsaker, three numbers, or a scale.json."),
+    typer.Option(
+        "--scale",
+        help="The magnitude scale: iaspei, bakun-joyner (central California), alsaker (Norway), three "
+        "coefficients such as 1.11,0.00189,-2.09, or a file that a calibration wrote.",
+    ),
 ]
 ComponentOption = Annotated[
-    str | None, typer.Option("--component", help="Read amplitudes on horizontal (default) or vertical components.")
+    str | None,
+    typer.Option(
+        "--component", help="Read amplitudes on the horizontal or the vertical components. Default: horizontal."
+    ),
 ]
 
 
 def command(
     events: Annotated[Path, typer.Argument(metavar="EVENTS", help="Located events, such as `picknet locate` writes.")],
-    waveforms: Annotated[list[str], typer.Option(metavar="PATH...", help="Recordings in counts.")],
+    waveforms: Annotated[list[str], typer.Option(metavar="PATH...", help="The recordings, in counts.")],
     stations: Annotated[Path, typer.Option(help="StationXML or another inventory, with responses.")],
-    out: Annotated[Path, typer.Option(help="The events with magnitudes: .csv, QuakeML, SeisComP XML or Nordic.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="The file for the events with their magnitudes: .csv, .xml (QuakeML), .scml (SeisComP) or .nor "
+            "(Nordic)."
+        ),
+    ],
     picks: Annotated[Path | None, typer.Option(help="The events' picks. Without them, arrivals are predicted.")] = None,
-    amplitudes: Annotated[Path | None, typer.Option(help="The readings. Default: NAME-amplitudes.csv.")] = None,
-    velocity: Annotated[str | None, typer.Option(metavar="FILE", help="A model for predicting arrivals.")] = None,
+    amplitudes: Annotated[
+        Path | None, typer.Option(help="The file for the readings. Default: NAME-amplitudes.csv beside the output.")
+    ] = None,
+    velocity: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The velocity model that predicts arrivals. Default: an average crust."),
+    ] = None,
     scale: ScaleOption = "iaspei",
     component: ComponentOption = None,
-    station_corrections: Annotated[Path | None, typer.Option(help="A table of network,station,correction.")] = None,
+    station_corrections: Annotated[
+        Path | None,
+        typer.Option(help="A table of network, station and a correction, which is added to that station's magnitude."),
+    ] = None,
     calibrate: Annotated[
-        Path | None, typer.Option(metavar="BULLETIN", help="Fit the scale to these magnitudes; writes NAME-scale.json.")
+        Path | None,
+        typer.Option(
+            metavar="BULLETIN",
+            help="Fit the scale and the corrections to this bulletin's magnitudes, and write them to NAME-scale.json.",
+        ),
     ] = None,
 ) -> None:
     """Give each event a local magnitude, from Wood-Anderson amplitudes."""

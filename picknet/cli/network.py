@@ -16,13 +16,25 @@ if TYPE_CHECKING:
 command = typer.Typer(no_args_is_help=True, help="Judge a network and its velocity model.")
 
 _AREA = "W,E,S,N in degrees, or a table of a polygon's latitude and longitude."
-Picks = Annotated[list[Path], typer.Argument(help="Picks, grouped into events by event_id.")]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the tables and the figure.")]
-Depths = Annotated[list[float] | None, typer.Option("--depth", help="Source depth in km; repeat it for several.")]
-ReadingError = Annotated[float, typer.Option("--reading-error", help="Standard deviation of a P pick, in s.")]
-SReadingError = Annotated[float | None, typer.Option("--s-reading-error", help="The same for S. Left out: P only.")]
+Picks = Annotated[list[Path], typer.Argument(help="The picks, grouped into events by event_id.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the tables and the figure.")]
+Depths = Annotated[
+    list[float] | None,
+    typer.Option(
+        "--depth",
+        help="A source depth in km. Repeat it for up to 8. Default: 3, 10 and 30 % of the network's width, and "
+        "at most 6, 20 and 60 km.",
+    ),
+]
+ReadingError = Annotated[float, typer.Option("--reading-error", help="The standard deviation of a P pick, in seconds.")]
+SReadingError = Annotated[
+    float | None,
+    typer.Option(
+        "--s-reading-error", help="The standard deviation of an S pick, in seconds. Without it, only P is read."
+    ),
+]
 MaxDistance = Annotated[float | None, typer.Option("--max-distance", help="Stations beyond this many km do not pick.")]
-Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
+Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 
 
 def _run(analyse: Callable[[], "Analysis"], out: Path) -> None:
@@ -40,14 +52,27 @@ def errors(
     velocity: VelocityOption,
     out: Out,
     depths_km: Depths = None,
-    area: Annotated[str | None, typer.Option(help=f"{_AREA} Left out: around the stations.")] = None,
-    nodes: Annotated[int | None, typer.Option(help="Nodes at each depth. Left out: 4500, or 300 to relocate.")] = None,
+    area: Annotated[str | None, typer.Option(help=f"The area: {_AREA} Default: around the stations.")] = None,
+    nodes: Annotated[
+        int | None, typer.Option(help="The number of nodes at each depth. Default: 4500, or 300 with --relocate.")
+    ] = None,
     reading_error_s: ReadingError = 0.05,
     s_reading_error_s: SReadingError = None,
     max_distance_km: MaxDistance = None,
-    precision: Annotated[float, typer.Option(help="Share within which each error should be known.")] = 0.05,
-    trials: Annotated[int | None, typer.Option(help="Trials at each node, in place of --precision.")] = None,
-    relocate: Annotated[bool, typer.Option("--relocate", help="Relocate each trial; do not linearise.")] = False,
+    precision: Annotated[
+        float, typer.Option(help="The share within which each error should be known, at 95 % confidence.")
+    ] = 0.05,
+    trials: Annotated[
+        int | None, typer.Option(help="The number of trials at each node, in place of --precision.")
+    ] = None,
+    relocate: Annotated[
+        bool,
+        typer.Option(
+            "--relocate",
+            help="Solve each trial on the true travel times. This is far slower, and matters where errors are as "
+            "large as the depth.",
+        ),
+    ] = False,
     seed: Seed = 0,
 ) -> None:
     """Map the errors of epicentre, depth and origin time."""
@@ -79,12 +104,21 @@ def site(
     velocity: VelocityOption,
     out: Out,
     count: Annotated[int, typer.Option(help="How many stations to add.")] = 1,
-    allowed: Annotated[str | None, typer.Option(help=f"Where they may stand: {_AREA}")] = None,
-    target: Annotated[str | None, typer.Option(help=f"Where the earthquakes are: {_AREA}")] = None,
-    min_spacing_km: Annotated[float | None, typer.Option("--min-spacing", help="Least km between stations.")] = None,
+    allowed: Annotated[
+        str | None, typer.Option(help=f"Where they may stand: {_AREA} Default: around the stations.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(help=f"Where the earthquakes are: {_AREA} Default: the network.")
+    ] = None,
+    min_spacing_km: Annotated[
+        float | None,
+        typer.Option(
+            "--min-spacing", help="The least distance to any other station, in km. Default: half the present spacing."
+        ),
+    ] = None,
     criterion: Annotated[str, typer.Option(help="The error to cut: hypocentre, epicentre or depth.")] = "hypocentre",
     depths_km: Depths = None,
-    nodes: Annotated[int, typer.Option(help="Places to compare.")] = 900,
+    nodes: Annotated[int, typer.Option(help="About how many places to compare.")] = 900,
     reading_error_s: ReadingError = 0.05,
     s_reading_error_s: SReadingError = None,
     max_distance_km: MaxDistance = None,
@@ -119,7 +153,9 @@ def jackknife(
     velocity: VelocityOption,
     out: Out,
     corrections: CorrectionsOption = None,
-    confidence: Annotated[float, typer.Option(help="Of the intervals, and of calling a station suspect.")] = 0.95,
+    confidence: Annotated[
+        float, typer.Option(help="The level of the intervals, and of calling a station suspect.")
+    ] = 0.95,
 ) -> None:
     """Leave each station out in turn, to find bad clocks and biased stations."""
     require_extra("locate")
@@ -134,8 +170,10 @@ def corrections(
     stations: StationsOption,
     velocity: VelocityOption,
     out: Out,
-    min_events: Annotated[int, typer.Option(help="Fewest events from which to fit a correction.")] = 5,
-    holdout: Annotated[float, typer.Option(help="Share of events left out of a trial fit, to test it.")] = 0.25,
+    min_events: Annotated[int, typer.Option(help="The fewest events from which to fit a correction.")] = 5,
+    holdout: Annotated[
+        float, typer.Option(help="The share of the events that a trial fit leaves out, to measure the gain.")
+    ] = 0.25,
     seed: Seed = 0,
 ) -> None:
     """Fit P and S station corrections, for locate and catalog."""
@@ -149,7 +187,9 @@ def corrections(
 def wadati(
     picks: Picks,
     out: Out,
-    threshold: Annotated[float, typer.Option(help="Mark S-P times this many times the scatter off the line.")] = 3.5,
+    threshold: Annotated[
+        float, typer.Option(help="Mark an S-P time that lies more than this many times the scatter off the line.")
+    ] = 3.5,
 ) -> None:
     """Find Vp/Vs and origin times from S-P, and mark picks that do not fit."""
     require_extra("locate")

@@ -21,7 +21,7 @@ from picknet.console import stderr
 
 def command(
     paths: PathsArgument,
-    out: Annotated[Path, typer.Option(help="The picks: .csv, .xml (QuakeML) or .obs (NonLinLoc).")],
+    out: Annotated[Path, typer.Option(help="The file for the picks: .csv, .xml (QuakeML) or .obs (NonLinLoc).")],
     model: ModelOption = None,
     threshold: ThresholdOption = None,
     select: SelectOption = None,
@@ -32,8 +32,10 @@ def command(
     time_scale: TimeScaleOption = None,
     stations: InventoryOption = None,
     detections: Annotated[Path | None, typer.Option(help="Also list each earthquake at each station (.csv).")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Also draw waveforms and picks (.png, .pdf or .svg).")] = None,
-    workers: Annotated[int | None, typer.Option(help="Number of processes. Default: one a core.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the waveforms and picks of up to 12 stations (.png, .pdf or .svg).")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="The number of processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> None:
     """Pick P and S arrivals in waveform files. Run it again to resume after an interruption."""

@@ -8,25 +8,44 @@ from picknet.errors import UsageError
 
 PathsArgument = Annotated[
     list[str],
-    typer.Argument(metavar="PATH...", help="Files, folders, globs, SDS archives, or a data centre's address."),
+    typer.Argument(
+        metavar="PATH...", help="The waveforms: files, folders, globs, SDS archives, or a data centre's address."
+    ),
 ]
 ModelOption = Annotated[
     str | None,
-    typer.Option("--model", help="A shipped name, a run folder, an ONNX file or stalta. Default: the best shipped."),
+    typer.Option(
+        "--model",
+        help="The picker: a name from `picknet models`, a run folder, an ONNX file or seisbench:CLASS/WEIGHTS. "
+        "Default: the best shipped one.",
+    ),
 ]
 ThresholdOption = Annotated[
     list[str] | None,
-    typer.Option("--threshold", help="Lowest probability to pick: 0.3 for all phases, or P=0.3. May be repeated."),
+    typer.Option(
+        "--threshold",
+        help="The lowest probability to pick: 0.3 for every phase, or P=0.5,S=0.3. It may be repeated. Default: "
+        "the picker's own.",
+    ),
 ]
 SelectOption = Annotated[
     list[str] | None,
-    typer.Option("--select", help="Only NET.STA or NET.STA.LOC.CHA, with wildcards * and ?. May be repeated."),
+    typer.Option(
+        "--select",
+        help="Use only NET.STA, NET.STA.LOC or NET.STA.LOC.CHA, with the wildcards * and ?. A blank location is "
+        "`--`. Repeat the flag, or use commas, for several.",
+    ),
 ]
-StartOption = Annotated[str | None, typer.Option("--start", help="Only picks from this UTC time on.")]
-EndOption = Annotated[str | None, typer.Option("--end", help="Only picks before this UTC time.")]
+StartOption = Annotated[str | None, typer.Option("--start", help="Keep only the picks from this UTC time on.")]
+EndOption = Annotated[str | None, typer.Option("--end", help="Keep only the picks before this UTC time.")]
 VerticalOption = Annotated[
     str | None,
-    typer.Option("--vertical", metavar="NAME", help="The vertical where there is no Z: 1, say, or a name such as HDH."),
+    typer.Option(
+        "--vertical",
+        metavar="NAME",
+        help="Which component is the vertical at instruments that have no Z, such as 1. A whole name, such as "
+        "HDH, makes that channel the vertical whatever its letters say.",
+    ),
 ]
 TimeScaleOption = Annotated[
     float | None,

@@ -11,10 +11,14 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A catalogue folder, or a dataset.")],
     waveforms: Annotated[list[str] | None, typer.Option(metavar="PATH...", help="The catalogue's recordings.")] = None,
     port: Annotated[int, typer.Option(help="The page's port on 127.0.0.1; 0 takes any free one.")] = 8765,
-    author: Annotated[str | None, typer.Option(help="Recorded with each edit. Default: your login name.")] = None,
+    author: Annotated[
+        str | None, typer.Option(help="The name recorded with each edit. Default: your login name.")
+    ] = None,
     model: Annotated[str | None, typer.Option(help="The picker whose curves are drawn. Default: the folder's.")] = None,
-    stations: Annotated[Path | None, typer.Option(help="Only for a folder that does not hold its own.")] = None,
-    velocity: Annotated[str | None, typer.Option(help="Only for a folder that does not hold its own.")] = None,
+    stations: Annotated[Path | None, typer.Option(help="The stations, if the folder does not hold its own.")] = None,
+    velocity: Annotated[
+        str | None, typer.Option(help="The velocity model, if the folder does not hold its own.")
+    ] = None,
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the reviewed results, and stop.")] = None,
 ) -> None:
     """Correct events and picks, or a dataset's labels, on a local page."""

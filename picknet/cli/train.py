@@ -10,7 +10,9 @@ from picknet.errors import require_extra
 def command(
     datasets: Annotated[list[Path], typer.Argument(metavar="DATASET...", help="Datasets with train and dev splits.")],
     out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")],
-    model: Annotated[str | None, typer.Option(metavar="NAME", help="mlp, kohonen, counterprop, rbf or unet.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The kind of network: unet, mlp, kohonen, counterprop or rbf.")
+    ] = None,
     recipe: Annotated[
         str | None, typer.Option(metavar="FILE", help="A TOML recipe, or a shipped one's name, such as mlp-pruned.")
     ] = None,
@@ -19,7 +21,11 @@ def command(
     ] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change one setting of the recipe: --set trainer.devices=2."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change one setting of the recipe, as in `--set trainer.devices=2`. It may be repeated.",
+        ),
     ] = None,
     leave_out: Annotated[
         list[Path] | None,
