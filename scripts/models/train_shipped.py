@@ -3,7 +3,7 @@
 Usage: python scripts/models/train_shipped.py BUILT RUNS [NAME...]
 
 BUILT is what build_corpus.py wrote; only its train/ is read. Runs are kept in RUNS, so the script can be stopped and
-started again. unet-quiet starts from the unet that is in models/.
+started again. unet starts from the unet-v1 that is in models/, which is never replaced.
 The model cards are not rewritten: take their figures from score_models.py.
 """
 
@@ -12,24 +12,19 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from picknet.evaluation.reference import open_datasets
 from picknet.picking.models import MODEL_FILE
-from picknet.training.finish import finish_run, summary
-from picknet.training.registry import build_learner
-from picknet.training.run_folder import WEIGHTS_FILE, Run, open_run
+from picknet.training.finish import summary
+from picknet.training.run_folder import WEIGHTS_FILE, Run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 RECIPES = {
-    "unet": "unet-corpus",
-    "unet-quiet": "unet-quiet",
+    "unet": "unet-corpus-2",
     "mlp-pruned": "mlp-pruned",
     "mlp-3c-pruned": "mlp-3c-pruned",
 }
-STARTS_FROM = {"unet-quiet": "unet"}
-# The rest is the starting model's weights, which wins back some of what was lost on local earthquakes.
-NEW_WEIGHTS_SHARE = 0.75
-NOT_IN_UNET = ("noise_2", "vietnam")
+STARTS_FROM = {"unet": "unet-v1"}
+NOT_IN_UNET_V1 = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
 PERCEPTRON_SOURCES = (
     "ncedc",
@@ -50,19 +45,8 @@ def datasets_for(name: str, built: Path) -> list[Path]:
         return [built / "train" / source for source in (*PERCEPTRON_SOURCES[:-1], "vietnam", "noise", "noise_2")]
     if name == "mlp-pruned":
         return [built / "train" / source for source in PERCEPTRON_SOURCES]
-    left_out = NOT_IN_UNET if name == "unet" else ()
+    left_out = NOT_IN_UNET_V1 if name == "unet-v1" else ()
     return sorted(source for source in (built / "train").iterdir() if source.name not in left_out)
-
-
-def blend(run: Run, start: Run, datasets: list[Path], folder: Path) -> Run:
-    """A finished run in `folder`, whose weights lie between those of `start` and `run`."""
-    network, learnt = start.load_network(), run.load_network().state_dict()
-    network.load_state_dict(
-        {key: old.lerp(learnt[key], NEW_WEIGHTS_SHARE) for key, old in network.state_dict().items()}
-    )
-    opened = open_datasets(datasets)
-    learner = build_learner(run.recipe, network, opened, folder)
-    return finish_run(replace(run, folder=folder), learner, opened, run.folder.name, start)
 
 
 def ship(run: Run, folder: Path) -> None:
@@ -83,8 +67,6 @@ def main() -> None:
         out = arguments.runs / name
         datasets = datasets_for(name, arguments.built)
         run = train(datasets, None, out, recipe=RECIPES[name], start_from=STARTS_FROM.get(name), resume=out.exists())
-        if name in STARTS_FROM:
-            run = blend(run, open_run(STARTS_FROM[name]), datasets, arguments.runs / f"{name}-blended")
         ship(run, MODELS / name)
         print(summary(run))
 
