@@ -9,6 +9,7 @@ from picknet.signal.spans import Span
 FEWEST_ZEROS = 8
 FEWEST_IN_LINE = 20
 _NEIGHBOURS = 10
+_FURTHEST_BEYOND = FEWEST_IN_LINE + 5
 _SAMPLES_PER_BATCH = 2**16
 
 
@@ -27,7 +28,7 @@ def held_fill(samples: np.ndarray, flat_count: int) -> list[Span]:
 
 def straight_fill(samples: np.ndarray, fewest: int, flat_count: int) -> list[Span]:
     """Where `flat_count` samples lie on a straight line, or `fewest` do between two stretches of rough signal."""
-    lines = _joined_at_zero(samples, _lines(samples))
+    lines = _continued(samples, _lines(samples))
     counts = lines[:, 1] - lines[:, 0]
     is_fill = counts >= flat_count
     doubtful = (
@@ -112,15 +113,31 @@ def _may_be_straight(samples: np.ndarray) -> np.ndarray:
     return marked
 
 
-def _joined_at_zero(samples: np.ndarray, lines: np.ndarray) -> np.ndarray:
+def _continued(samples: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """A line that was cut to whole counts towards zero, as ObsPy does, has one odd step where it changes sign."""
-    if len(lines) < 2:
+    if not len(lines):
         return lines
-    stops, starts = lines[:-1, 1], lines[1:, 0]
-    is_joint = (np.abs(starts - stops) <= 4) & (np.sign(samples[lines[:-1, 0]]) * np.sign(samples[lines[1:, 1]]) < 0)
-    is_joint &= np.sign(samples[stops - 4]) != np.sign(samples[starts + 4])
-    is_joint &= (samples[stops] > samples[lines[:-1, 0]]) == (samples[lines[1:, 1]] > samples[starts])
-    return np.column_stack([lines[np.r_[True, ~is_joint], 0], lines[np.r_[~is_joint, True], 1]])
+    starts = lines[:, 0] - _steps_beyond(samples[::-1], len(samples) - lines[:, 0])
+    stops = lines[:, 1] + _steps_beyond(samples, lines[:, 1])
+    return np.array(spans.union(zip(starts.tolist(), stops.tolist(), strict=True)))
+
+
+def _steps_beyond(samples: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """How many steps after each of these samples are within a count of the line's steps before it."""
+    places = ends[:, None] + np.arange(-FEWEST_IN_LINE, _FURTHEST_BEYOND + 1)
+    values = samples.take(places, mode="clip")
+    steps = np.diff(values.astype(np.float64))
+    steps[places[:, 1:] >= len(samples)] = np.nan
+    own, beyond = steps[:, :FEWEST_IN_LINE], steps[:, FEWEST_IN_LINE:]
+    rounding = _rounding(values[:, 0], values[:, FEWEST_IN_LINE])[:, None]
+    low, high = own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True)
+    # Where the line's own steps are all equal, the first that differs shows how large a count is.
+    first_odd = np.abs(beyond[:, :1] - low)
+    count = np.where(high - low > rounding, high - low, np.where(rounding > 0, first_odd, 1))
+    fits = (low - count - 2 * rounding <= beyond) & (beyond <= high + count + 2 * rounding)
+    # A line of less than a count a step has no odd one.
+    is_steep = np.minimum(np.abs(low), np.abs(high)) > 0.9 * count
+    return np.logical_and.accumulate(fits & is_steep, axis=1).sum(axis=1)
 
 
 def _break_rough_signal(samples: np.ndarray, lines: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from picknet.signal import fill, spikes
@@ -76,6 +76,8 @@ def test_ground_motion_is_neither_spike_nor_fill(samples):
     rounding=st.sampled_from([np.trunc, np.rint, np.floor]),
     units=st.sampled_from(UNITS),
 )
+@example(start=100, length=90, ends=(-437, 2011), rounding=np.trunc, units=UNITS[0])
+@example(start=100, length=45, ends=(-2011, 437), rounding=np.trunc, units=UNITS[3])
 def test_a_line_is_fill_however_it_was_rounded(start, length, ends, rounding, units):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fill, "_SAMPLES_PER_BATCH", 50)
