@@ -29,7 +29,7 @@ def command(
     metrics_port: MetricsPortOption = None,
     workers: Annotated[
         int | None,
-        typer.Option(help="Processes that pick. By default one for every 50 stations, and one a core at most."),
+        typer.Option(help="Processes that pick. Default: one for every 50 stations, up to one a core."),
     ] = None,
 ) -> None:
     """Pick, associate and locate live data. Prints a JSON line for each alert, update, final event and withdrawal."""

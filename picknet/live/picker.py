@@ -47,11 +47,40 @@ class _Station:
 
 
 class StreamPicker:
-    """Feed it packets of any size, from any stations, in roughly the order of time; it returns picks once final.
+    """Picks packets as they arrive, and gives the picks that `pick` would give for the whole record.
 
-    Missing data is waited for until `wait_s` more has arrived from the station. With `provisional`, it also returns
-    early picks, marked as such. The other arguments are those of `pick`.
+    Feed it packets of any size, from any stations, in roughly the order of time.
+
+    Args:
+        model: The picker, in any form that `load_picker` takes. By default it is the best shipped one.
+        select: Use only the channels that match these patterns, such as `"CI.CCC"` or `"CI.*.*.HH?"`.
+        vertical: Which component is the vertical at instruments that have no Z, such as `"1"`.
+        wait_s: Missing data is waited for until this many more seconds have come from the station.
+        provisional: Also return early picks, whose `provisional` is true. Most come within 2 s of the onset.
+        time_scale: Show the model the data this many times slower. By default it is the model's own scale.
+        all_sensors: Pick every sensor of a station, and not only the preferred one.
+        stations: An inventory or its file, which is used to correct the first motions on channels that point down.
+        final_every_s: Look for final picks only once in this many seconds of a station's data, up to 15. That saves
+            time when packets are short, and delays the picks by as much at most.
+
+    Examples:
+        Send the earthquake that comes with ObsPy in packets of 5 s.
+
+        >>> import obspy, picknet
+        >>> live, picks = picknet.StreamPicker(), []
+        >>> for packets in obspy.read().slide(5, 5, include_partial_windows=True):
+        ...     picks += live.feed(packets)
+        >>> picks += live.flush()
+        >>> picks[0].station, picks[0].phase, picks[0].time.second
+        ('RJOB', 'P', 7)
     """
+
+    picker: Picker
+    """The picker that it runs."""
+    selection: Selection
+    """Which channels it uses."""
+    margins: Margins
+    """How much data a final pick needs on each side, and how long that is waited for."""
 
     def __init__(
         self,
@@ -82,15 +111,23 @@ class StreamPicker:
 
     @property
     def delay_s(self) -> float:
-        """How much data must follow an arrival before its pick is final."""
+        """How many seconds of data must follow an arrival before its pick is final."""
         return (self.margins.after_ns + self.margins.every_ns) / NS_PER_S
 
     @property
     def has_data(self) -> bool:
+        """Whether it holds any samples that can be picked."""
         return any(station.buffer.channels for station in self._stations.values())
 
     def feed(self, packets: "bytes | Trace | Stream") -> list[Pick]:
-        """Take whole miniSEED records or ObsPy traces, and return the picks that they complete."""
+        """Take the next data.
+
+        Args:
+            packets: Whole miniSEED records, or an ObsPy Trace or Stream.
+
+        Returns:
+            The picks that this data completes, in order of time.
+        """
         with reporting(self._collector):
             selected = (segment for segment in _segments(packets) if self.selection.includes(segment.codes))
             stations = group_by_station(sorted(selected, key=lambda segment: segment.start_ns))
@@ -98,7 +135,14 @@ class StreamPicker:
         return corrected_for_dip(sorted(picks), self._reversed)
 
     def flush(self, stations: Iterable[tuple[str, str]] | None = None) -> list[Pick]:
-        """Stop waiting, at every (network, station) or those named, and pick all that has arrived."""
+        """Stop waiting for more data, and pick all that has arrived.
+
+        Args:
+            stations: Pairs of a network and a station code. By default every station is flushed.
+
+        Returns:
+            The remaining picks, in order of time.
+        """
         picks = []
         with reporting(self._collector):
             for name in self._stations if stations is None else stations:
@@ -109,11 +153,22 @@ class StreamPicker:
         return corrected_for_dip(sorted(picks), self._reversed)
 
     def received_until(self) -> dict[Codes, int]:
-        """When the latest packet of each channel ends, in nanoseconds from 1970."""
+        """Say how far the data has got.
+
+        Returns:
+            For each channel, when its latest packet ends, in nanoseconds from 1970.
+        """
         return {codes: end for station in self._stations.values() for codes, end in station.buffer.ends_ns().items()}
 
     def stalled(self, silent_s: float) -> list[tuple[str, str]]:
-        """The stations with picks outstanding from which the next packet is this long overdue."""
+        """Find the stations that have fallen silent before their last picks could be made.
+
+        Args:
+            silent_s: How many seconds, by the wall clock, the next packet must be overdue.
+
+        Returns:
+            Pairs of a network and a station code, as `flush` takes them.
+        """
         return [
             name
             for name, station in self._stations.items()
@@ -123,10 +178,19 @@ class StreamPicker:
         ]
 
     def state(self) -> list[Any]:
-        """All that `restore` needs to carry on in another process, as plain JSON values."""
+        """Give all that `restore` needs to carry on in another process.
+
+        Returns:
+            Plain values that can be written as JSON.
+        """
         return [[name, one.buffer.to_json(), list(one.announcer.announced)] for name, one in self._stations.items()]
 
     def restore(self, state: Iterable[tuple[list[str], Mapping[str, Any], list[Any]]]) -> None:
+        """Carry on where another picker stopped.
+
+        Args:
+            state: What that picker's `state` returned.
+        """
         for (network, code), buffer, announced in state:
             station = _Station(StationBuffer.from_json(buffer, self.margins), Announcer(self.picker))
             self._stations[network, code] = station
@@ -134,7 +198,11 @@ class StreamPicker:
             station.announcer.announced.extend((str(phase), int(time_ns)) for phase, time_ns in announced)
 
     def use_margins(self, margins: Margins) -> None:
-        """Which times are finished depends on the margins alone, so a log is replayed with those that wrote it."""
+        """Take over the margins of another picker, whose log of packets is to be replayed.
+
+        Args:
+            margins: Its `margins`, which alone decide which times are finished.
+        """
         self.margins = margins
         for station in self._stations.values():
             station.buffer.margins = margins

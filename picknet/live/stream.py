@@ -34,12 +34,26 @@ def stream(
     metrics_port: int | None = None,
     watch: Callable[[list[Pick], bool], None] | None = None,
 ) -> None:
-    """Pick seedlink://host:port, miniSEED on stdin ("-") or an open file until it ends, passing picks to `send`.
+    """Pick live data until it ends.
 
-    With a `state` file, a process that was killed carries on where it stopped. With `out`, picks are appended to
-    that file instead, and with both they reach it exactly once whenever the kill comes. `metrics_port` serves
-    Prometheus metrics on 127.0.0.1. `watch` is called after about every second of data, with its picks and whether
-    it was the last.
+    With both `state` and `out`, each pick reaches the file exactly once, whenever the process is killed.
+
+    Args:
+        source: `seedlink://host:port`, `"-"` for miniSEED on stdin, or a binary file that is open.
+        picker: The `StreamPicker`, which holds the model and the selection. By default it has the shipped model.
+        send: Takes each list of new picks. By default they are printed as JSON lines.
+        state: A file in which the state is kept, so that a process that was killed carries on where it stopped.
+        out: Append the picks to this file as JSON lines, instead of passing them to `send`.
+        metrics_port: Serve Prometheus metrics on this port of 127.0.0.1.
+        watch: Called after about every second of data, with its picks and whether it was the last.
+
+    Examples:
+        >>> import picknet
+        >>> live, picks = picknet.StreamPicker(select="XX.SIM1"), []
+        >>> with open("sim/unlabelled/continuous.mseed", "rb") as source:
+        ...     picknet.stream(source, live, send=picks.extend)
+        >>> [pick.phase for pick in picks[:2]]
+        ['P', 'S']
     """
     if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):
         raise UsageError(f"{source}: the source must be {SCHEME}host:port, or - for miniSEED on stdin")

@@ -119,7 +119,9 @@ def _continued(samples: np.ndarray, lines: np.ndarray) -> np.ndarray:
         return lines
     starts = lines[:, 0] - _steps_beyond(samples[::-1], len(samples) - lines[:, 0])
     stops = lines[:, 1] + _steps_beyond(samples, lines[:, 1])
-    return np.array(spans.union(zip(starts.tolist(), stops.tolist(), strict=True)))
+    # The level lines of a quiet channel touch each other too, and must stay apart.
+    grew = stops - starts > lines[:, 1] - lines[:, 0]
+    return np.array([*lines[~grew], *spans.union(zip(starts[grew].tolist(), stops[grew].tolist(), strict=True))])
 
 
 def _steps_beyond(samples: np.ndarray, ends: np.ndarray) -> np.ndarray:

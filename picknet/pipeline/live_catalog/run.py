@@ -63,14 +63,35 @@ def monitor(
 ) -> None:
     """Pick, associate and locate as packets arrive, until the source ends.
 
-    The arguments are those of `stream` and `catalog`, and `settings` go to association.
-
     Args:
-        source: seedlink://host:port, "-" for miniSEED on stdin, or an open file. Without `select`, a server is asked
-            for every station of `stations`.
+        source: `seedlink://host:port`, `"-"` for miniSEED on stdin, or a binary file that is open.
+        stations: The stations, in any form that `read_stations` takes.
+        velocity: The velocity model, as for `locate`.
         out: A catalogue folder that grows. Given again, it makes a killed monitor carry on where it stopped.
-        send: Takes each message, whose `type` is `alert`, `update`, `final` or `withdrawal`.
+        send: Takes each message, whose `type` is `alert`, `update`, `final` or `withdrawal`. By default messages are
+            printed as JSON lines.
+        model: The picker, in any form that `load_picker` takes. By default it is the best shipped one.
+        thresholds: The lowest probability to pick, by phase. By default the picker's own are used.
+        select: Use only the channels that match these patterns. Without any, a server is asked for every station.
+        vertical: Which component is the vertical at instruments that have no Z, such as `"1"`.
+        wait_s: A missing packet is waited for until this many more seconds have come from its station.
+        time_scale: Show the model the data this many times slower. By default it is the model's own scale.
+        method: How final events are located, as for `locate`.
+        corrections: Station corrections in seconds, as a table or its file.
         metrics_port: Serve Prometheus metrics on this port of 127.0.0.1.
+        workers: The number of processes that pick. By default there is one for every 50 stations, and at most one for
+            each core.
+        **settings: Those of `find_association`, such as `max_false_share`.
+
+    Examples:
+        Replay a recording of two earthquakes.
+
+        >>> import picknet
+        >>> network, messages = ("sim/stations.csv", "sim/velocity.csv"), []
+        >>> with open("sim/unlabelled/continuous.mseed", "rb") as source:
+        ...     picknet.monitor(source, *network, out="live", send=messages.append)
+        >>> [message["type"] for message in messages].count("final")
+        2
     """
     stations = fetch_stations(stations, Selection.parse(select).patterns)
     delays = None if corrections is None else read_corrections(corrections)

@@ -42,9 +42,40 @@ def write_windows(
     normalisation: Literal["peak", "rms", "length"] = "peak",
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Write to an .npz file a window for each label of `phase`, and one from each record's noise.
+    """Cut a dataset into short, normalised windows, and write them as NumPy arrays for a classifier of your own.
 
-    Returns a row per window: `label` is 1 for an onset and 0 for noise, and `time` is that of the middle sample.
+    There is a window for each label of `phase`, with the onset on its middle sample, and one from each record's noise.
+    Labels without a whole window are reported with a `SkippedInputWarning`. This needs the extra `train`.
+
+    Args:
+        dataset: A `Dataset`, or its folder.
+        out: The .npz file to write. Its array `windows` is (windows, components, samples). It also has an array for
+            each column of the result, and `pick_index`, `rate_hz` and the `settings` as JSON.
+        length_s: The length of a window in seconds.
+        rate_hz: The sampling rate in Hz, before decimation.
+        phase: `"P"` and `"S"` take in their families, such as Pg and Pn, and `"Pn"` takes only labels of that name.
+        components: `"Z"` for the vertical alone, or `"ZNE"`.
+        highpass_hz: The corner of the causal high-pass filter in Hz.
+        amplitude: `"signed"` keeps the samples as they are. `"absolute"`, `"root"` and `"fourth_root"` rectify them.
+        smoothing_s: The length in seconds of a trailing mean, which turns rectified samples into an envelope.
+        decimation: Keep one sample in this many, after an anti-alias filter.
+        normalisation: What is scaled to 1 in each window: its `"peak"`, its `"rms"`, or its `"length"` as a vector.
+        seed: The seed that chooses where the noise windows are taken.
+
+    Returns:
+        A table with a row for each window. `label` is 1 for an onset and 0 for noise, and `time` is that of the middle
+        sample. `split`, `record`, `event_id`, `network` and `station` say where it came from.
+
+    References:
+        The defaults are the windows of Rengifo (2002), *Determinación de fases sísmicas Pn usando redes neuronales*,
+        Universidad de los Andes.
+
+    Examples:
+        >>> import numpy, picknet
+        >>> table = picknet.write_windows("sim/dataset", "windows.npz", amplitude="root", decimation=10)
+        >>> stored = numpy.load("windows.npz")
+        >>> stored["windows"][stored["label"] == 1].shape
+        (48, 1, 12)
     """
     if Path(out).suffix != ".npz":
         raise UsageError(f"{out}: windows are written as a NumPy archive, so the name must end in .npz")
