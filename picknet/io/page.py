@@ -3,8 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,8 +23,12 @@ _MOST_ROWS = 500
 class Section:
     heading: str
     text: str = ""
-    figures: Sequence["Figure"] = ()
+    figures: Sequence["Figure | Path"] = ()
+    """A path names a PNG file."""
     table: pd.DataFrame | None = None
+    commands: Sequence[str] = ()
+    links: Mapping[str, str] = field(default_factory=dict)
+    """From the words of a link to its address, relative to the page."""
 
 
 def write_page(
@@ -38,7 +42,9 @@ def write_page(
     write_text(path, environment.get_template("page.html.j2").render(values))
 
 
-def _png(figure: "Figure") -> str:
+def _png(figure: "Figure | Path") -> str:
+    if isinstance(figure, Path):
+        return base64.b64encode(figure.read_bytes()).decode()
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks is still right in the page's text.
