@@ -10,11 +10,17 @@ from picknet.errors import require_extra
 
 def command(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to work in.")] = Path("picknet-demo"),
+    data_only: Annotated[
+        bool, Option("--data-only", help="Only write the simulated network, to follow the tutorial on.")
+    ] = False,
 ) -> None:
-    """Run the whole chain on a simulated network, then pick real recordings. Needs no download."""
+    """Run the whole loop on a simulated network, pick real recordings, and write one page. Needs no download."""
     require_extra("train")
     require_extra("locate")
     from picknet.cli.main import run
-    from picknet.demo.tour import run_demo
+    from picknet.demo.tour import run_demo, write_demo_data
 
-    run_demo(out, runner=run)
+    if data_only:
+        write_demo_data(out)
+    else:
+        run_demo(out, runner=run)

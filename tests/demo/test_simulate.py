@@ -8,7 +8,7 @@ from picknet.cli.main import run
 from picknet.dataset.build.builder import build_dataset
 from picknet.demo.seismograms import Arrival, add_earthquake
 from picknet.demo.simulate import simulate_network
-from picknet.demo.tour import compare_hypocentres
+from picknet.demo.truth import compare_hypocentres
 from picknet.io.tables.events import read_events
 from picknet.io.tables.picks import read_picks
 from picknet.io.tables.stations import read_stations
@@ -64,6 +64,13 @@ def test_hypocentres_are_compared_and_a_missed_event_stays_in_the_table(network)
     located = truth[1:].assign(latitude=truth["latitude"] + 0.01, depth_km=truth["depth_km"] - 2)
     errors = compare_hypocentres(truth, located).drop(columns="event_id")
     np.testing.assert_allclose(errors, [[np.nan] * 3, [1.11, -2, 0], [1.11, -2, 0]], atol=0.01)
+
+
+def test_one_located_event_does_not_count_for_two_that_overlap(network):
+    first = read_events(network / "events.csv")[:1]
+    twins = pd.concat([first, first.assign(event_id="twin", time=first["time"] + pd.Timedelta(seconds=1))])
+    errors = compare_hypocentres(twins.reset_index(drop=True), first)
+    assert errors["time_error_s"].notna().tolist() == [True, False]
 
 
 def test_the_demo_does_not_write_into_someone_elses_folder(tmp_path, capsys):
