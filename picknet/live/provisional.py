@@ -23,7 +23,7 @@ _DRIFT_S = 0.05
 _SAME_ARRIVAL_S = 1.0
 # With less data than this before an onset, a model that would use more must be sure.
 _BACKGROUND_S = 10.0
-# A channel that is no further behind the others than this is waited for.
+# A channel that is no further behind the others than this is waited for, unless packets are longer than this.
 _LONGEST_LAG_S = 1.1
 # What a pick needs, as multiples of the odds of the picker's own threshold.
 _DUE_ODDS, _SURE_ODDS = 0.7, 10.0
@@ -64,15 +64,18 @@ class Announcer:
     announced: deque[tuple[str, int]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
     """The phase, with the sensor if several are picked, and the time."""
     _fresh: list[Span] = field(default_factory=list)
+    _packet_ns: int = 0
 
     def add(self, span: Span) -> None:
+        self._packet_ns = span[1] - span[0]
         self._fresh = spans.union([*self._fresh, span], self._ns(_SMALLEST_STEP_S))
 
     def searches(self, channel_ends_ns: Iterable[int]) -> list[Search]:
         """What has arrived since the last searches, given where each channel's latest packet ends."""
         ends_ns, ready = list(channel_ends_ns), []
+        lag_ns = self._ns(_LONGEST_LAG_S) if self._packet_ns <= self._ns(_LONGEST_LAG_S) else 0
         for start, stop in self._fresh:
-            now = min((end for end in ends_ns if stop - self._ns(_LONGEST_LAG_S) <= end < stop), default=stop)
+            now = min((end for end in ends_ns if stop - lag_ns <= end < stop), default=stop)
             # Tiny packets do not each start a scan.
             if now - start >= self._ns(_SMALLEST_STEP_S):
                 ready.append((start, now))
