@@ -1,6 +1,7 @@
 """Association of picks as they arrive, with chance measured on the recent past."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from picknet.association.chance import Scored, accept, false_probabilities
 from picknet.association.network import Network
 from picknet.association.prepare import EPOCH, Usable, usable_picks
 from picknet.association.results import Association
-from picknet.association.rules import FEWEST_PICKS, AssociationSettings, Counts, derive_rules
+from picknet.association.rules import FEWEST_PICKS, AssociationSettings, Counts, Rules, derive_rules
 from picknet.association.search import Event, Searcher, Window
 from picknet.association.shifts import block_edges_s, shifted, without_sure
 from picknet.association.stream import Outages, Stream
@@ -105,8 +106,32 @@ class RollingAssociator:
         result = tabulate(picks[is_open], events, [places[rows[searched[event.picks]]] for event in found], share)
         return replace(result, rules=network.rules, volume=network.volume)
 
+    def state(self) -> dict[str, Any]:
+        """All that it has learnt from earlier picks, as plain JSON values."""
+        if self._searcher is None:
+            return {}
+        return {
+            "sites": self._network.stations.to_dict("list"),
+            "rules": self._network.rules.model_dump(),
+            "counts": self._counts and list(map(int, self._counts)),
+            "first_s": self._first_s,
+            "reviews": [[_to_lists(one.found), _to_lists(one.by_chance), one.end_s] for one in self._reviews],
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Carry on as the associator that gave `state` would have. Settings that the user gave still come first."""
+        if not state:
+            return
+        given = self._settings.model_dump(exclude_none=True, include=set(Rules.model_fields))
+        self._network = self._network_with(Rules.model_validate(state["rules"] | given), pd.DataFrame(state["sites"]))
+        self._searcher, self._first_s = Searcher(self._network, self._settings), state["first_s"]
+        self._counts = state["counts"] and Counts(*state["counts"])
+        self._reviews.extend(_Review(_scored(one), _scored(other), end_s) for one, other, end_s in state["reviews"])
+
     def _network_of(self, picks: pd.DataFrame, sites: pd.DataFrame) -> Network:
-        rules = derive_rules(picks, sites, self._settings)
+        return self._network_with(derive_rules(picks, sites, self._settings), sites)
+
+    def _network_with(self, rules: Rules, sites: pd.DataFrame) -> Network:
         return Network(sites, self._model, rules, may_deepen=self._settings.max_depth_km is None)
 
     def _set_up(self, usable: Usable, *, anew: bool) -> Searcher:
@@ -163,3 +188,12 @@ class RollingAssociator:
         if len(self._reviews) == _REVIEWS_KEPT:
             span_s = min(past.points[:, 3].min(initial=np.inf), self._reviews[0].end_s), span_s[1]
         return false_probabilities(new + past, by_chance, self._network, span_s)[: len(new)]
+
+
+def _to_lists(scored: Scored) -> list[list[Any]]:
+    return [scored.points.tolist(), scored.score.tolist(), scored.copies.tolist()]
+
+
+def _scored(lists: list[list[Any]]) -> Scored:
+    points, score, copies = lists
+    return Scored(np.reshape(points, (-1, 4)), np.array(score, float), np.array(copies, int))

@@ -1,5 +1,7 @@
 """The estimate of chance, resuming, and association of picks as they arrive."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,6 +114,18 @@ def test_rolling_finds_what_the_whole_run_finds(picks):
     assert table[table["truth"] != ""].groupby(["truth", "event_id"]).size().tolist() == [10] * 8
     assert table["false_probability"][:80].max() < 0.01
     assert table.groupby("event_id")["false_probability"].first().mean() <= 0.05
+
+
+def test_a_restored_rolling_associator_judges_as_the_first_one_does(picks):
+    first, restored = (RollingAssociator(STATIONS, UNIFORM, **RULES) for _ in range(2))
+    table, (earlier, later) = read_picks(picks), (START + pd.Timedelta(seconds=s) for s in (800, 1000))
+    first.find(table[table["time"] < earlier], earlier - pd.Timedelta(seconds=100))
+    restored.restore(json.loads(json.dumps(first.state())))
+    # It no longer has the picks that the first one learnt from.
+    recent = table[table["time"].between(earlier - pd.Timedelta(seconds=100), later)]
+    expected, found = (one.find(recent, earlier).events for one in (first, restored))
+    assert len(expected)
+    pd.testing.assert_frame_equal(found, expected)
 
 
 def test_as_many_are_accepted_as_keep_the_mean_within_the_share():

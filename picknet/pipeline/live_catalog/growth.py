@@ -23,6 +23,7 @@ LONGEST_WAIT_NS = 45 * NS_PER_S
 """A station further behind the others than this is not waited for."""
 _DEAD_AFTER_NS = 120 * NS_PER_S
 _SHORTEST_ROUND_NS = 10 * NS_PER_S
+_ROUND_GRID_NS = 5 * NS_PER_S
 _FEWEST_SHARED_ONSETS = 2
 _REPORTED = ("latitude", "longitude", "depth_km", "horizontal_error_km", "depth_error_km", "rms_s", "n_picks")
 
@@ -47,6 +48,7 @@ class Growth:
         """Every event that began before this has been written."""
         self._owners: dict[str, list] = state.get("owners", {})
         """By pick_id: the pick's time, its event's id and false_probability, and whether that was accepted."""
+        self._associator.restore(state.get("associator", {}))
         self._alerts.open = [_alert_from(*saved) for saved in state.get("alerts", [])]
 
     def remember(self, picks: list[Pick]) -> None:
@@ -66,16 +68,19 @@ class Growth:
         messages = [{"type": kind, **_describe(alert)} for kind, alert in self._alerts.add(early, clock_ns)]
         complete_ns = min(end_ns for end_ns in heard_ns.values() if end_ns >= clock_ns - LONGEST_WAIT_NS)
         travel_ns = round(self._associator.longest_travel_s * NS_PER_S)
-        until_ns = clock_ns + NS_PER_S if is_last else complete_ns - self._delay_ns - travel_ns
+        # On a grid, so that a restart does not move the later rounds.
+        until_ns = (complete_ns - self._delay_ns - travel_ns) // _ROUND_GRID_NS * _ROUND_GRID_NS
+        until_ns = clock_ns + NS_PER_S if is_last else until_ns
         tables: dict[str, pd.DataFrame] = {}
         late = [pick for pick in picks if pick.time_ns < self._settled_ns and not pick.provisional]
-        if is_last or until_ns - self._settled_ns >= max(travel_ns // 2, _SHORTEST_ROUND_NS):
+        is_round = is_last or until_ns - self._settled_ns >= max(travel_ns // 2, _SHORTEST_ROUND_NS)
+        if is_round:
             tables = self._settle(max(until_ns, self._settled_ns), messages)
             messages += self._withdrawals(until_ns + travel_ns if is_last else until_ns - travel_ns // 2)
         if late:
             # They join no event, but are not lost.
             tables[folder.PICKS] = pd.concat([to_table(late), *filter(len, [tables.get(folder.PICKS, ())])])
-        if messages or tables:
+        if is_round or messages or tables:
             messages = [{**message, "clock": format_time(clock_ns)} for message in messages]
             self._ledger.commit(tables, list(map(json.dumps, messages)), self._state())
             for message in messages:
@@ -184,7 +189,12 @@ class Growth:
             [one.alert_id, list(one.onsets_ns.items()), one.estimate, list(one.due_ns.items())]
             for one in self._alerts.open
         ]
-        return {"settled_ns": self._settled_ns, "owners": self._owners, "alerts": alerts}
+        return {
+            "settled_ns": self._settled_ns,
+            "owners": self._owners,
+            "alerts": alerts,
+            "associator": self._associator.state(),
+        }
 
 
 def _describe(alert: Alert) -> Message:
