@@ -66,8 +66,7 @@ class Association:
             )
         if len(aside := self.events["false_probability"][~self.events["accepted"]]):
             lines.append(
-                f"{len(aside)} more are set aside as candidates: about {aside.sum():.0f} of those are coincidences, "
-                f"too many for {as_flag('max_false_share', self.max_false_share)}"
+                f"{describe_candidates(aside)}, too many for {as_flag('max_false_share', self.max_false_share)}"
             )
         return "\n".join(lines)
 
@@ -75,3 +74,10 @@ class Association:
 def by_event(picks: pd.DataFrame) -> pd.DataFrame:
     kept = picks[picks["event_id"] != ""]
     return kept.sort_values(["event_id", "time", "network", "station"], ignore_index=True)
+
+
+def describe_candidates(false_probabilities: pd.Series) -> str:
+    count, expected = len(false_probabilities), false_probabilities.sum()
+    if count == 1:
+        return f"1 more is set aside as a candidate: {expected:.0%} of events like it are coincidences"
+    return f"{count} more are set aside as candidates: about {expected:.0f} of those are coincidences"

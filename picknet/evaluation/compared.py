@@ -7,6 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
+from picknet.console import stderr
 from picknet.errors import PicknetError
 from picknet.evaluation.baselines import SEARCH_RECORDS, tune_stalta
 from picknet.evaluation.peers import PeerPicks, place_picks, read_programs
@@ -71,6 +72,8 @@ def compared_baselines(dev: Reference | None, cap: float | None) -> list[Compare
     names = ("stalta", "stalta-aic")
     if dev is None:
         return [*(ComparedPicker(name, "baseline", "defaults", load_picker(name)) for name in names), thesis]
+    if not stderr.is_terminal:
+        stderr.print("tuning STA/LTA on the dev split, which may take a minute")
     tuned = tune_stalta(build_reference(dev.datasets, "dev", max_records=SEARCH_RECORDS), cap)
     pickers = [
         ComparedPicker(name, "baseline", "dev", StaLtaPicker(settings, name))

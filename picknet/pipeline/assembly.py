@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from picknet.archive.tasks import Job
+from picknet.association.results import describe_candidates
 from picknet.diagnostics import captured_notices
 from picknet.io.atomic import atomic_directory
 from picknet.io.review_log import carry_over
@@ -71,8 +72,7 @@ class Assembly:
         return [
             f"{len(self._events)} events hold {in_events} of {picks} picks, associated in {parts} parts",
             f"about {chances.get(True, 0):.1f} of them are expected to be coincidences of unrelated picks",
-            f"{(~self._origins['accepted']).sum()} more are set aside as candidates: "
-            f"about {chances.get(False, 0):.0f} of those are coincidences",
+            describe_candidates(self._origins["false_probability"][~self._origins["accepted"]]),
         ]
 
     def tables(self, events_only: bool) -> dict[str, pd.DataFrame]:

@@ -67,9 +67,14 @@ class Comparison:
             f"{self.within_km:g} km; {len(self.missed)} are missed, and {len(self.new)} of ours are new"
         ]
         medians = {name: values["median"] for name, values in self.offsets().items()}
-        forms = {"epicentre_km": "{:.3g} km away", "depth_km": "{:+.3g} km deeper", "time_s": "{:+.2f} s later"}
-        forms["magnitude"] = "{:+.2f} in magnitude"
-        if parts := [form.format(medians[name]) for name, form in forms.items() if name in medians]:
+        forms = {
+            "epicentre_km": ("{:.3g} km away", ""),
+            "depth_km": ("{:.2g} km deeper", "{:.2g} km shallower"),
+            "time_s": ("{:.2f} s later", "{:.2f} s earlier"),
+            "magnitude": ("{:.2f} higher in magnitude", "{:.2f} lower in magnitude"),
+        }
+        offsets = ((forms[name], medians[name]) for name in forms if name in medians)
+        if parts := [(less if offset < 0 else more).format(abs(offset)) for (more, less), offset in offsets]:
             lines.append(f"ours are a median {', '.join(parts)}")
         if len(stages := self.missed["stage"].value_counts()):
             lines.append(f"the missed were lost at: {', '.join(f'{name} ({count})' for name, count in stages.items())}")
