@@ -13,6 +13,7 @@ from picknet.cli.picking_options import (
     VerticalOption,
     parse_thresholds,
 )
+from picknet.console import stderr
 
 SourceArgument = Annotated[str, typer.Argument(help="seedlink://host:port, or - for miniSEED on stdin.")]
 WaitOption = Annotated[float, typer.Option("--wait-s", help="Wait for a missing packet until this much more has come.")]
@@ -58,3 +59,5 @@ def command(
         stations=stations,
     )
     stream(source, live, state=state, out=out, metrics_port=metrics_port)
+    if out:
+        stderr.print(f"the data has ended, and its picks are in {out}")
