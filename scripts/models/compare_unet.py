@@ -38,7 +38,7 @@ VARIANTS: dict[str, tuple[str, ...]] = {
 
 
 def compare(data: Path, out: Path, name: str, changes: Sequence[str]) -> str:
-    sources = datasets_for("unet-v1", data)
+    sources = datasets_for("unet", data)
     kept = [source for source in sources if source.name not in LEFT_OUT]
     overrides = parse_overrides([*SHORT_RUN, *changes])
     run = train(kept, "unet", out / name, recipe="unet-corpus", overrides=overrides, resume=(out / name).exists())

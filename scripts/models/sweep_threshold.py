@@ -1,4 +1,4 @@
-"""Choose the default picker's thresholds, or another candidate's, and say whether it beats unet-v1 on dev.
+"""Choose unet-quiet's thresholds, or another candidate's, and say whether it beats unet-v1 on dev.
 
 Usage: python scripts/models/sweep_threshold.py BUILT [MODEL]
 
@@ -89,7 +89,7 @@ def pairs(parts: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("built", type=Path)
-    parser.add_argument("model", nargs="?", default="unet")
+    parser.add_argument("model", nargs="?", default="unet-quiet")
     arguments = parser.parse_args()
     labelled = [path for path in sorted((arguments.built / "train").iterdir()) if not path.name.startswith("noise")]
     references = [build_reference(labelled, "dev"), regional_reference(arguments.built, "dev")]
