@@ -1,6 +1,6 @@
 """The monitor's CPU time and memory on a simulated network of any size, over any length of time.
 
-    python scripts/benchmarks/monitor_load.py OUT --stations 200 --hours 0.25
+    python scripts/benchmarks/monitor_load.py OUT --stations 200 --hours 0.1667
     python scripts/benchmarks/monitor_load.py OUT --stations 6 --hours 168 --packet-s 60 --event-every-s 1800
 
 Stations have three components at 100 Hz and lie about 15 km apart. OUT/packets.mseed is made once and then kept.
@@ -12,6 +12,7 @@ import json
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +74,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("out", type=Path)
     parser.add_argument("--stations", type=int, default=200)
-    parser.add_argument("--hours", type=float, default=0.25)
+    parser.add_argument("--hours", type=float, default=0.1667)
     parser.add_argument("--packet-s", type=int, default=1)
     parser.add_argument("--event-every-s", type=float, default=60)
     options = parser.parse_args()
@@ -83,21 +84,22 @@ def main() -> None:
         simulate(out, options.stations, options.hours, options.packet_s, options.event_every_s)
     shutil.rmtree(out / "live", ignore_errors=True)
     inputs = ["--stations", out / "stations.csv", "--velocity", out / "velocity.csv", "--out", out / "live"]
-    samples = []
+    samples, began_s = [], time.monotonic()
     with (out / "packets.mseed").open("rb") as source:
         monitor = psutil.Popen(
             [sys.executable, "-m", "picknet", "monitor", "-", *inputs], stdin=source, stdout=subprocess.PIPE
         )
         for line in monitor.stdout:
             days = (pd.Timestamp(json.loads(line)["clock"]) - START).days
-            samples.append((days + 1, monitor.memory_info().rss // 2**20))
+            samples.append((days + 1, sum(one.memory_info().rss for one in (monitor, *monitor.children())) // 2**20))
         cpu_s = sum(monitor.cpu_times()[:4])
     if monitor.wait():
         raise SystemExit("The monitor failed.")
+    wall_s, data_s = time.monotonic() - began_s, options.hours * 3600
     truth, found = (picknet.read_events(folder / "events.csv") for folder in (out, out / "live"))
     matched = len(picknet.compare(found, truth, within_s=1, within_km=5).matched)
     print(f"{matched} of {len(truth)} earthquakes found within 1 s and 5 km, among {len(found)} events")
-    print(f"{cpu_s:.0f} s of CPU time with start-up, or {cpu_s / options.hours / 36:.1f} % of one core")
+    print(f"{data_s:.0f} s of data took {wall_s:.0f} s with start-up, and {cpu_s:.0f} s of CPU time")
     print(pd.DataFrame(samples, columns=["day", "MB"]).groupby("day")["MB"].agg(["median", "max"]).T.to_string())
 
 
