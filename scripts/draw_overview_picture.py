@@ -1,4 +1,4 @@
-"""Draw the README's picture: the default picker on the earthquake at BW.RJOB that ObsPy installs."""
+"""Draw the picture on the manual's first page: the default picker on the earthquake at BW.RJOB that ObsPy installs."""
 
 from pathlib import Path
 
