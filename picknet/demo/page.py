@@ -147,7 +147,7 @@ def _exported(folder: Path, errors: pd.DataFrame) -> Section:
         "blanks for any that were not found."
     )
     largest = read_events(folder / TRUE_NEW_EVENTS).merge(errors).nlargest(_LARGEST_SHOWN, "magnitude")
-    table = largest[["event_id", "time", "magnitude", *errors.columns[1:]]].round(2)
+    table = largest[["event_id", "time"]].join(largest[["magnitude", *errors.columns[1:]]].round(2))
     commands = [step.command for step in (steps.EXPORT, *steps.NEW_DATA)]
     links = {"Each event's errors": "location-errors.csv", "Everything that the commands printed": steps.LOG}
     return Section("4. The exported picker on new data", text, (), table, commands, links)
