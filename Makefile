@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/picknet demo
 
 test: lint docs
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

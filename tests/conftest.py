@@ -11,6 +11,12 @@ from tests.picking.records import EVERY_KIND, ToyPicker
 _PHASES = (Phase.explicit, Phase.generate)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None, phases=_PHASES)
 settings.load_profile("seeded")
+_SLOWEST_FILES = ("test_end_to_end.py", "test_train.py", "test_page.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that no worker is left to finish alone."""
+    items.sort(key=lambda item: item.path.name not in _SLOWEST_FILES)
 
 
 def _reference_data(name):

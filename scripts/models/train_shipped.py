@@ -12,10 +12,11 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from picknet.evaluation.reference import open_datasets
 from picknet.picking.models import MODEL_FILE
-from picknet.training.finish import summary
-from picknet.training.recipe import parse_overrides
-from picknet.training.run_folder import WEIGHTS_FILE, Run
+from picknet.training.finish import finish_run, summary
+from picknet.training.registry import build_learner
+from picknet.training.run_folder import WEIGHTS_FILE, Run, open_run
 from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
@@ -26,16 +27,8 @@ RECIPES = {
     "mlp-3c-pruned": "mlp-3c-pruned",
 }
 STARTS_FROM = {"unet-quiet": "unet"}
-# A last, slow stage on plainer examples wins back some of the timing that the first gave up.
-LAST_STAGE = (
-    "seed=2",
-    "trainer.max_epochs=12",
-    "learning.dev_batches=20",
-    "learning.learning_rate=0.0004",
-    "learning.weight_decay=0.01",
-    "learning.sources.vietnam.weight=1.0",
-    "learning.augmentation={overlapped=0.2, polarised=0.0, scattered=0.05}",
-)
+# The rest is the starting model's weights, which wins back some of what was lost on local earthquakes.
+NEW_WEIGHTS_SHARE = 0.75
 NOT_IN_UNET = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
 PERCEPTRON_SOURCES = (
@@ -61,11 +54,21 @@ def datasets_for(name: str, built: Path) -> list[Path]:
     return sorted(source for source in (built / "train").iterdir() if source.name not in left_out)
 
 
+def blend(run: Run, start: Run, datasets: list[Path], folder: Path) -> Run:
+    """A finished run in `folder`, whose weights lie between those of `start` and `run`."""
+    network, learnt = start.load_network(), run.load_network().state_dict()
+    network.load_state_dict(
+        {key: old.lerp(learnt[key], NEW_WEIGHTS_SHARE) for key, old in network.state_dict().items()}
+    )
+    opened = open_datasets(datasets)
+    learner = build_learner(run.recipe, network, opened, folder)
+    return finish_run(replace(run, folder=folder), learner, opened, run.folder.name, start)
+
+
 def ship(run: Run, folder: Path) -> None:
     """Copy what picking and fine-tuning need. The datasets' paths mean nothing on another machine."""
     data = tuple(record.model_copy(update={"path": f"train/{record.name}"}) for record in run.record.data)
-    record = run.record.model_copy(update={"data": data, "started_from": STARTS_FROM.get(folder.name)})
-    replace(run, folder=folder, record=record).save()
+    replace(run, folder=folder, record=run.record.model_copy(update={"data": data})).save()
     for file in (MODEL_FILE, WEIGHTS_FILE):
         shutil.copy(run.folder / file, folder)
 
@@ -77,13 +80,11 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(RECIPES), help=", ".join(RECIPES))
     arguments = parser.parse_args()
     for name in arguments.names:
-        datasets, start = datasets_for(name, arguments.built), STARTS_FROM.get(name)
-        for stage, changes in enumerate([(), LAST_STAGE] if start else [()], start=1):
-            out, overrides = arguments.runs / f"stage-{stage}" / name, parse_overrides(changes)
-            run = train(
-                datasets, None, out, recipe=RECIPES[name], overrides=overrides, start_from=start, resume=out.exists()
-            )
-            start = str(out)
+        out = arguments.runs / name
+        datasets = datasets_for(name, arguments.built)
+        run = train(datasets, None, out, recipe=RECIPES[name], start_from=STARTS_FROM.get(name), resume=out.exists())
+        if name in STARTS_FROM:
+            run = blend(run, open_run(STARTS_FROM[name]), datasets, arguments.runs / f"{name}-blended")
         ship(run, MODELS / name)
         print(summary(run))
 

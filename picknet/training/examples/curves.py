@@ -1,6 +1,5 @@
 """Training examples for a fully convolutional picker: augmented excerpts, and what to learn from each."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, NamedTuple
 
@@ -13,7 +12,6 @@ from picknet.settings import Settings
 from picknet.training.examples import augment
 from picknet.training.examples.augment import log_uniform, present_components, rms
 from picknet.training.examples.excerpts import Arrivals, Excerpt, ExcerptSource
-from picknet.training.examples.hard_noise import HardNoise
 
 Share = Annotated[float, Field(ge=0, le=1)]
 FAR_S = 100.0
@@ -30,8 +28,6 @@ class Augmentation(Settings):
 
     noise_only: Share = 0.18
     """The share of examples that hold no earthquake."""
-    hard_noise: Share = 0.0
-    """The share of noise-only examples taken from the noise that the network came nearest to picking this epoch."""
     bursty_noise: Share = 0.5
     """The share of noise-only examples that take the least steady of several draws. Steady noise teaches little."""
     gusty_noise: Share = 0.1
@@ -44,8 +40,6 @@ class Augmentation(Settings):
     """The share of examples given a longer S-P with the same spectrum, as in a regional record, if there is room."""
     scattered: Share = 0.1
     """The share of examples whose onsets are made emergent by a train of echoes."""
-    polarised: Share = 0.0
-    """The share of examples given a steeper ray: more of the P on the vertical, and of the S on the horizontals."""
     second_event: Share = 0.2
     """The share of examples that get another earthquake in the coda."""
     overlapped: Share = 0.2
@@ -89,11 +83,9 @@ class Example(NamedTuple):
     """1 between P and S, and 1 in the S coda."""
 
 
-def draw_example(
-    source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator, hard_noise: Sequence[HardNoise] = ()
-) -> Example:
+def draw_example(source: ExcerptSource, samples: int, shares: Augmentation, rng: Generator) -> Example:
     maker = _Maker(source, samples, shares, rng)
-    excerpt = maker.noise_excerpt(hard_noise) if maker.happens(shares.noise_only) else maker.earthquake_excerpt()
+    excerpt = maker.noise_excerpt() if maker.happens(shares.noise_only) else maker.earthquake_excerpt()
     waveform = maker.as_recorded(excerpt.data)
     if maker.happens(shares.cut):
         maker.cut(excerpt)
@@ -112,11 +104,8 @@ class _Maker:
     def happens(self, share: float) -> bool:
         return self.rng.random() < share
 
-    def noise_excerpt(self, hard_noise: Sequence[HardNoise]) -> Excerpt:
-        if hard_noise and self.happens(self.shares.hard_noise):
-            data = hard_noise[self.rng.integers(len(hard_noise))].excerpt(self.samples, self.rng)
-        else:
-            data = self._noise(candidates=4 if self.happens(self.shares.bursty_noise) else 1)
+    def noise_excerpt(self) -> Excerpt:
+        data = self._noise(candidates=4 if self.happens(self.shares.bursty_noise) else 1)
         if self.happens(self.shares.added_noise / 2):
             data = data + self._noise() * log_uniform(self.rng, 0.1, 1.0)
         if self.happens(2 * self.shares.disturbed):
@@ -131,8 +120,6 @@ class _Maker:
             self._prolong(excerpt)
         if self.happens(self.shares.scattered):
             excerpt.data = augment.scatter(excerpt.data, self.rng, self.rate_hz)
-        if self.shares.polarised and self.happens(self.shares.polarised):
-            self._polarise(excerpt)
         if self.happens(self.shares.overlapped):
             self._overlap_event(excerpt)
         if self.happens(self.shares.second_event):
@@ -224,11 +211,6 @@ class _Maker:
             excerpt.has_data = np.insert(excerpt.has_data, start, np.ones(extra, dtype=bool))[: self.samples]
             excerpt.events = [Arrivals(p, s + extra)]
 
-    def _polarise(self, excerpt: Excerpt) -> None:
-        (p, s), *others = excerpt.events
-        if not others and 0 <= p < min(s, self.samples) and np.isfinite(s):
-            excerpt.data = augment.steepen(excerpt.data, p, s, self.rng, self.rate_hz)
-
     def _follow_with_event(self, excerpt: Excerpt) -> None:
         """Put another earthquake after the last one, strong enough to be seen in its coda."""
         earliest = max(max(event.last for event in excerpt.events), 0) + self.rate_hz
@@ -243,16 +225,10 @@ class _Maker:
         earliest, latest = p + 0.8 * self.rate_hz, s - 0.3 * self.rate_hz
         if not (self.rate_hz < p < earliest < latest < self.samples and present_components(excerpt.data).all()):
             return
-        if self.happens(0.6):
-            self._polarise(excerpt)
         alone = replace(excerpt, data=excerpt.data.copy(), events=list(excerpt.events))
         # In a swarm the second earthquake is much like the first.
-        other = replace(alone) if self.happens(0.6) else self.source.earthquake(self.samples, self._stretch(), self.rng)
-        if self.happens(0.6):
-            # It then differs from the first as an S does, in all but its direction.
-            other.data = augment.lower_corner(other.data, self.rng, self.rate_hz)
-            self._polarise(other)
-        place = log_uniform(self.rng, earliest - p, latest - p) + p
+        other = alone if self.happens(0.5) else self.source.earthquake(self.samples, self._stretch(), self.rng)
+        place = self.rng.uniform(earliest, latest)
         if not self._add_event(excerpt, other, place, log_uniform(self.rng, 1.5, 8)):
             return
         # Only the direction of the motion tells such a P from an S.

@@ -17,15 +17,12 @@ from picknet.settings import Settings
 from picknet.training.arrival_loss import NEARBY_S, arrival_loss
 from picknet.training.examples.curves import NO_AUGMENTATION, Augmentation, draw_example
 from picknet.training.examples.excerpts import ExcerptSource, SourceSettings
-from picknet.training.examples.hard_noise import HardNoise, mine_noise
 from picknet.training.learner import DEV_LOSS, Learner
 from picknet.training.muon import Muon
 
 _DEV_SHARES = NO_AUGMENTATION.model_copy(update={"noise_only": 0.15})
 # Batches between two uses of one: enough for the optimiser's momentum to have forgotten it.
 _ROUND = 100
-# This many draws of noise are searched for each batch of an epoch, which adds a twentieth to its time.
-_CANDIDATES_PER_BATCH = 2.5
 
 
 class CurveSettings(Settings):
@@ -74,7 +71,6 @@ class Batches(data.Dataset):
         self, source: ExcerptSource, settings: CurveSettings, shares: Augmentation, key: Sequence[int], count: int
     ) -> None:
         self.source, self.settings, self.shares, self.key, self.count = source, settings, shares, key, count
-        self.hard_noise: list[HardNoise] = []
 
     def __len__(self) -> int:
         return self.count
@@ -89,7 +85,7 @@ class Batches(data.Dataset):
         return [np.stack(part) for part in zip(*examples, strict=True)]
 
     def example(self, samples: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        return draw_example(self.source, samples, self.shares, rng, self.hard_noise)
+        return draw_example(self.source, samples, self.shares, rng)
 
 
 class _Reused(data.Dataset):
@@ -139,16 +135,9 @@ class CurveLearner(Learner):
 
     def _loader(self, split: str, shares: Augmentation, key: Sequence[int], count: int) -> data.DataLoader:
         batches = self.batches(split, shares, key, count)
-        if shares.hard_noise:
-            candidates, rng = round(_CANDIDATES_PER_BATCH * count), np.random.default_rng([*key, count])
-            batches.hard_noise = mine_noise(batches.source, self._probabilities, candidates, shares.stretch, rng)
         uses = self.settings.uses_per_batch if split == "train" else 1
         served = _Reused(batches, uses) if uses > 1 else batches
         return data.DataLoader(served, batch_size=None, num_workers=self.settings.loader_workers)
-
-    def _probabilities(self, waveforms: np.ndarray) -> np.ndarray:
-        with torch.no_grad():
-            return self.network.scan(torch.from_numpy(waveforms).to(self.device))["probability"].cpu().numpy()
 
     def training_step(self, batch: Sequence[Tensor], _: int) -> Tensor:
         loss = self._loss(*batch)

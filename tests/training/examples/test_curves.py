@@ -166,12 +166,3 @@ def test_scattering_puts_nothing_before_the_onset_or_on_an_absent_component():
     blurred = augment.scatter(data, np.random.default_rng(0), 100)
     assert np.abs(blurred[0, :1000]).max() < 1e-5 < np.abs(blurred[0, 1010:1030]).max()
     assert not blurred[1:].any()
-
-
-def test_a_steeper_ray_puts_the_p_on_the_vertical_and_the_s_on_the_horizontals_with_no_step():
-    rng = np.random.default_rng(0)
-    for _ in range(10):
-        vertical, north, _ = augment.steepen(np.ones((3, 2000), np.float32), 500, 1000, rng, 100)
-        assert vertical[500] / north[500] > 1.19
-        assert vertical[1200] / north[1200] <= 1
-        assert np.abs(np.diff([vertical, north])).max() < 0.04
