@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
+# Packages are installed without bytecode, to save time, so the first import must be free to write it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs reference wheel-test constraints
 
 demo: $(INSTALLED)
