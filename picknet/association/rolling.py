@@ -13,7 +13,7 @@ from picknet.association.chance import Scored, accept, false_probabilities
 from picknet.association.network import Network
 from picknet.association.prepare import EPOCH, Usable, usable_picks
 from picknet.association.results import Association
-from picknet.association.rules import FEWEST_PICKS, AssociationSettings, Counts, Rules, derive_rules
+from picknet.association.rules import FEWEST_PICKS, AssociationSettings, Counts, Rules, derive_rules, overruled
 from picknet.association.search import Event, Searcher, Window
 from picknet.association.shifts import block_edges_s, shifted, without_sure
 from picknet.association.stream import Outages, Stream
@@ -122,8 +122,7 @@ class RollingAssociator:
         """Carry on as the associator that gave `state` would have. Settings that the user gave still come first."""
         if not state:
             return
-        given = self._settings.model_dump(exclude_none=True, include=set(Rules.model_fields))
-        self._network = self._network_with(Rules.model_validate(state["rules"] | given), pd.DataFrame(state["sites"]))
+        self._network = self._network_with(overruled(state["rules"], self._settings), pd.DataFrame(state["sites"]))
         self._searcher, self._first_s = Searcher(self._network, self._settings), state["first_s"]
         self._counts = state["counts"] and Counts(*state["counts"])
         self._reviews.extend(_Review(_scored(one), _scored(other), end_s) for one, other, end_s in state["reviews"])

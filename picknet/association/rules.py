@@ -1,7 +1,7 @@
 """What counts as an event, and where to look for one: derived from the network and its picks."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -100,6 +100,11 @@ def derive_rules(picks: pd.DataFrame, sites: pd.DataFrame, settings: Association
     if settings.min_picks is not None:
         derived["min_p_picks"] = min(derived["min_p_picks"], settings.min_picks)
         derived["min_p_and_s"] = min(derived["min_p_and_s"], settings.min_picks // 2)
+    return overruled(derived, settings)
+
+
+def overruled(derived: dict[str, Any], settings: AssociationSettings) -> Rules:
+    """The rules that were derived, except where the user gave one."""
     return Rules.model_validate(derived | settings.model_dump(exclude_none=True, include=set(Rules.model_fields)))
 
 
