@@ -1,14 +1,20 @@
+import shutil
+
 import pytest
 import torch
 
 from picknet.errors import PicknetError, UsageError
+from picknet.picking.models import model_path
 from picknet.training.checkpoints import read_state, write_state, write_tensors
 from picknet.training.recipe import Recipe, find_recipe, parse_overrides, read_recipe, shipped_recipes
 from picknet.training.registry import build_learner, build_network, model_names
 from tests.dataset.generated import small_dataset
 
 
-def test_every_model_has_a_default_recipe_and_every_recipe_builds(tmp_path):
+def test_every_model_has_a_default_recipe_and_every_recipe_builds(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # The default picker's recipe names a run that is trained first.
+    shutil.copytree(model_path("unet-v1"), "unet-teacher")
     assert {"mlp", "kohonen", "counterprop", "rbf", "unet"} <= set(model_names()) <= set(shipped_recipes())
     dataset = small_dataset(tmp_path / "set", events=5, stations=1, noise=0)
     for name, path in shipped_recipes().items():

@@ -91,6 +91,26 @@ def scatter(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
     return blurred * present_components(data)
 
 
+def steepen(data: np.ndarray, p_position: float, s_position: float, rng: Generator, rate_hz: float) -> np.ndarray:
+    """Weaken the horizontals before the S, until the vertical leads at the P, and weaken the vertical after the S.
+
+    The change is gradual, so that it marks no onset.
+    """
+    onset = data[:, int(p_position) : int(min(p_position + rate_hz, s_position)) + 1]
+    wanted = rms(onset[:1]) / log_uniform(rng, 1.2, 4.0)
+    p_horizontal = max(wanted / rms(onset[1:]), 0.25) if rms(onset[1:]) > wanted else 1.0
+    edges = [s_position, s_position + rng.uniform(0.2, 1.0) * rate_hz]
+    after = np.interp(np.arange(data.shape[1]), edges, [0, 1]).astype(np.float32)
+    horizontal = p_horizontal + (1 - p_horizontal) * after
+    return data * np.stack([1 - (1 - log_uniform(rng, 0.4, 1.0)) * after, horizontal, horizontal])
+
+
+def lower_corner(data: np.ndarray, rng: Generator, rate_hz: float) -> np.ndarray:
+    """As if from a larger earthquake, which has less of the high frequencies."""
+    pole = np.exp(-2 * np.pi * log_uniform(rng, 1.5, 12.0) / rate_hz)
+    return signal.lfilter([1 - pole], [1, -pole], data).astype(np.float32)
+
+
 def prolong(data: np.ndarray, start: int, stop: int, extra: int, hop: int, rng: Generator) -> np.ndarray:
     """Spread data[start:stop] over `extra` more samples and keep its spectrum, by overlapping short grains.
 

@@ -16,7 +16,7 @@ from picknet.training.examples.excerpts import Arrivals, Excerpt, ExcerptSource
 Share = Annotated[float, Field(ge=0, le=1)]
 FAR_S = 100.0
 # Weights of the loss away from labelled earthquakes, where an unlabelled one may lie.
-_DOUBTFUL, _VERY_DOUBTFUL = 0.6, 0.03
+DOUBTFUL, VERY_DOUBTFUL = 0.6, 0.03
 _LONGEST_S_MINUS_P_S = 60.0
 
 
@@ -40,6 +40,8 @@ class Augmentation(Settings):
     """The share of examples given a longer S-P with the same spectrum, as in a regional record, if there is room."""
     scattered: Share = 0.1
     """The share of examples whose onsets are made emergent by a train of echoes."""
+    polarised: Share = 0.0
+    """The share of examples given a steeper ray: more of the P on the vertical, and of the S on the horizontals."""
     second_event: Share = 0.2
     """The share of examples that get another earthquake in the coda."""
     overlapped: Share = 0.2
@@ -120,6 +122,8 @@ class _Maker:
             self._prolong(excerpt)
         if self.happens(self.shares.scattered):
             excerpt.data = augment.scatter(excerpt.data, self.rng, self.rate_hz)
+        if self.shares.polarised and self.happens(self.shares.polarised):
+            self._polarise(excerpt)
         if self.happens(self.shares.overlapped):
             self._overlap_event(excerpt)
         if self.happens(self.shares.second_event):
@@ -211,6 +215,11 @@ class _Maker:
             excerpt.has_data = np.insert(excerpt.has_data, start, np.ones(extra, dtype=bool))[: self.samples]
             excerpt.events = [Arrivals(p, s + extra)]
 
+    def _polarise(self, excerpt: Excerpt) -> None:
+        (p, s), *others = excerpt.events
+        if not others and 0 <= p < min(s, self.samples) and np.isfinite(s):
+            excerpt.data = augment.steepen(excerpt.data, p, s, self.rng, self.rate_hz)
+
     def _follow_with_event(self, excerpt: Excerpt) -> None:
         """Put another earthquake after the last one, strong enough to be seen in its coda."""
         earliest = max(max(event.last for event in excerpt.events), 0) + self.rate_hz
@@ -225,13 +234,17 @@ class _Maker:
         earliest, latest = p + 0.8 * self.rate_hz, s - 0.3 * self.rate_hz
         if not (self.rate_hz < p < earliest < latest < self.samples and present_components(excerpt.data).all()):
             return
+        # Only a steep ray tells the second P from an S, and with others the network would learn to doubt every S.
+        self._polarise(excerpt)
         alone = replace(excerpt, data=excerpt.data.copy(), events=list(excerpt.events))
         # In a swarm the second earthquake is much like the first.
-        other = alone if self.happens(0.5) else self.source.earthquake(self.samples, self._stretch(), self.rng)
-        place = self.rng.uniform(earliest, latest)
+        other = replace(alone) if self.happens(0.6) else self.source.earthquake(self.samples, self._stretch(), self.rng)
+        if self.happens(0.6):
+            other.data = augment.lower_corner(other.data, self.rng, self.rate_hz)
+        self._polarise(other)
+        place = log_uniform(self.rng, earliest - p, latest - p) + p
         if not self._add_event(excerpt, other, place, log_uniform(self.rng, 1.5, 8)):
             return
-        # Only the direction of the motion tells such a P from an S.
         self.needs_all_components = True
         window = np.s_[1:, int(s) : int(s + self.rate_hz)]
         if rms(alone.data[window]) < 0.7 * rms(excerpt.data[window] - alone.data[window]):
@@ -281,7 +294,7 @@ def targets(excerpt: Excerpt, layout: ScanLayout) -> tuple[np.ndarray, np.ndarra
     step = layout.output_step_samples
     time_s = np.arange(0, len(excerpt.has_data), step, dtype=np.float32) / np.float32(layout.rate_hz)
     offset_s = np.full((2, len(time_s)), FAR_S, dtype=np.float32)
-    doubt = _VERY_DOUBTFUL if excerpt.incomplete else _DOUBTFUL
+    doubt = VERY_DOUBTFUL if excerpt.incomplete else DOUBTFUL
     weight = np.full_like(offset_s, doubt if excerpt.events else 1.0)
     stage = np.zeros_like(offset_s)
     unlabelled = np.zeros(offset_s.shape, dtype=bool)

@@ -14,7 +14,7 @@ from picknet.errors import PicknetError
 from picknet.networks.base import Network
 from picknet.networks.unet import UNet
 from picknet.settings import Settings
-from picknet.training.arrival_loss import NEARBY_S, arrival_loss
+from picknet.training.arrival_loss import NEARBY_S, Taught, arrival_loss
 from picknet.training.examples.curves import NO_AUGMENTATION, Augmentation, draw_example
 from picknet.training.examples.excerpts import ExcerptSource, SourceSettings
 from picknet.training.learner import DEV_LOSS, Learner
@@ -47,6 +47,12 @@ class CurveSettings(Settings):
     """A pick's probability is that of a P, or of an S, within this many seconds of it.
 
     Larger values let an emergent onset pass a threshold that keeps noise out.
+    """
+    noise_weight: PositiveFloat = 1.0
+    """How many times an example of noise alone counts in learning the probability.
+
+    A station records far more noise than the examples hold. Above 1, a burst of noise becomes less probable, while an
+    unclear onset within an earthquake does not.
     """
     optimiser: Literal["muon", "adamw"] = "muon"
     """The method by which the weights change. Muon is the default because it reached a lower dev loss than AdamW."""
@@ -147,11 +153,15 @@ class CurveLearner(Learner):
     def validation_step(self, batch: Sequence[Tensor], _: int) -> None:
         self.log(DEV_LOSS, self._loss(*batch), batch_size=1, sync_dist=True)
 
-    def _loss(self, waveform: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor) -> Tensor:
+    def _loss(self, *batch: Tensor) -> Tensor:
+        waveform, offset_s, weight, stage = batch
         return self.label_loss(self.network(waveform).float(), offset_s, weight, stage)
 
-    def label_loss(self, outputs: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor) -> Tensor:
-        return arrival_loss(outputs, offset_s, weight, stage, self.width_s, self.step_s, self.settings.nearby_s)
+    def label_loss(
+        self, outputs: Tensor, offset_s: Tensor, weight: Tensor, stage: Tensor, taught: Taught | None = None
+    ) -> Tensor:
+        nearby_s, noise_weight = self.settings.nearby_s, self.settings.noise_weight
+        return arrival_loss(outputs, offset_s, weight, stage, self.width_s, self.step_s, nearby_s, noise_weight, taught)
 
     def configure_optimizers(self) -> dict[str, Any]:
         rate, decay = self.settings.learning_rate, self.settings.weight_decay

@@ -166,3 +166,19 @@ def test_scattering_puts_nothing_before_the_onset_or_on_an_absent_component():
     blurred = augment.scatter(data, np.random.default_rng(0), 100)
     assert np.abs(blurred[0, :1000]).max() < 1e-5 < np.abs(blurred[0, 1010:1030]).max()
     assert not blurred[1:].any()
+
+
+def test_a_steeper_ray_puts_the_p_on_the_vertical_and_adds_no_step_at_the_s():
+    gains = augment.steepen(np.ones((3, 1000), np.float32), 200, 600, np.random.default_rng(0), 100)
+    assert gains[0, 200] >= 1.2 * gains[1, 200]
+    assert gains[0, 800] <= gains[1, 800] == 1
+    assert np.abs(np.diff(gains)).max() < 0.04
+
+
+def test_a_lower_corner_keeps_the_onset_and_weakens_the_high_frequencies():
+    pulse = np.zeros((3, 1000), np.float32)
+    pulse[:, 300] = 1
+    lowered = augment.lower_corner(pulse, np.random.default_rng(0), 100)[0]
+    spectrum = np.abs(np.fft.rfft(lowered))
+    assert np.flatnonzero(lowered)[0] == 300
+    assert spectrum[300] < 0.5 * spectrum[5]
