@@ -14,8 +14,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from compileall import compile_dir
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import median, median_low
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from typing import NamedTuple
 SCRIPTS = Path(__file__).parent
 PICKNET = [sys.executable, "-m", "picknet"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+NOT_INHERITED = (*ONE_THREAD, "PYTHONDONTWRITEBYTECODE")
 WEEK_DAYS = 7
 DELAY_STATIONS = 6
 PARTS = ("comparison", "archives", "stream", "delay")
@@ -46,7 +47,7 @@ class Cost(NamedTuple):
 
 def measure(*commands: Command, environment: dict[str, str] | None = None, stdin: Path = Path(os.devnull)) -> Cost:
     """Run the commands side by side."""
-    inherited = {name: value for name, value in os.environ.items() if name not in ONE_THREAD}
+    inherited = {name: value for name, value in os.environ.items() if name not in NOT_INHERITED}
     with stdin.open("rb") as source:
         began = time.perf_counter()
         processes = [
@@ -66,26 +67,26 @@ def pick_command(folder: Path, model: str, *arguments: str | Path) -> Command:
     return [*PICKNET, "pick", *arguments, "--model", model, "--out", folder / "picks.csv"]
 
 
-def comparison_rows(folder: Path, model: str, runs: int, with_seisbench: bool) -> Iterator[Row]:
+def comparison_rows(folder: Path, models: Sequence[str], runs: int, with_seisbench: bool) -> Iterator[Row]:
     """The programs take turns, so that a change in the machine's speed meets them all."""
     files = sorted((folder / "100").iterdir())
-    ours = f"picknet, {len(files)} station-days at 100 Hz"
-    programs = {ours: partial(measure, pick_command(folder, model, *files))}
-    if with_seisbench:
-        programs |= seisbench_programs(folder, files)
-    # Untimed, to bring the files into the page cache.
-    programs[ours]()
-    costs: dict[str, list[Cost]] = {name: [] for name in programs}
+    ours = {f"picknet with {model}": partial(measure, pick_command(folder, model, *files)) for model in models}
+    theirs = seisbench_programs(folder, files) if with_seisbench else {}
+    # Untimed, to bring the files into the page cache and to write each side's bytecode.
+    next(iter(ours.values()))()
+    for program in seisbench_programs(folder, files[:1]).values() if with_seisbench else ():
+        program()
+    costs: dict[str, list[Cost]] = {name: [] for name in ours | theirs}
     for _ in range(runs):
-        for name, program in programs.items():
+        for name, program in (ours | theirs).items():
             costs[name].append(program())
             print(f"{name}: {costs[name][-1].per_day(len(files))}", file=sys.stderr)
     for name, own in costs.items():
-        yield name, median_low(own).per_day(len(files))
-    for name in list(programs)[1:]:
-        ratios = [theirs.wall_s / cost.wall_s for theirs, cost in zip(costs[name], costs[ours], strict=True)]
+        yield f"{name}, {len(files)} station-days at 100 Hz", median_low(own).per_day(len(files))
+    for name, other in product(ours, theirs):
+        ratios = [slow.wall_s / fast.wall_s for slow, fast in zip(costs[other], costs[name], strict=True)]
         each = ", ".join(f"{ratio:.1f}" for ratio in ratios)
-        yield f"picknet's speed over {name.split(' (')[0]}", f"{median(ratios):.1f} times (the runs: {each})"
+        yield f"Speed of {name} over {other.split(' (')[0]}", f"{median(ratios):.1f} times (the runs: {each})"
 
 
 def seisbench_programs(folder: Path, files: list[Path]) -> dict[str, partial[Cost]]:
@@ -156,7 +157,7 @@ def daily_peaks_mb(command: Command, file: Path, days: int) -> Iterator[float]:
 
 def all_rows(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
     if "comparison" in options.only:
-        yield from comparison_rows(folder, options.model, options.runs, not options.no_seisbench)
+        yield from comparison_rows(folder, [options.model, *options.also], options.runs, not options.no_seisbench)
     if "archives" in options.only:
         yield from archive_rows(folder, options.model)
         help_s = median(measure([*PICKNET, "--help"]).wall_s for _ in range(5))
@@ -168,10 +169,9 @@ def all_rows(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
 
 
 def prepare(folder: Path, options: argparse.Namespace) -> None:
-    """Write the inputs that are missing, and compile picknet, as installing did for SeisBench."""
+    """Write the inputs that are missing."""
     extras = ["--extras"] if {"archives", "stream"} & set(options.only) else []
     measure([sys.executable, SCRIPTS / "speed_data.py", options.waveforms, folder, str(options.days), *extras])
-    compile_dir(SCRIPTS.parents[1] / "picknet", quiet=1)
 
 
 def main() -> None:
@@ -179,6 +179,7 @@ def main() -> None:
     parser.add_argument("waveforms", help="continuous three-component 100 Hz records, to be tiled into days")
     parser.add_argument("--days", type=int, default=12)
     parser.add_argument("--model", default="default")
+    parser.add_argument("--also", nargs="+", default=["unet-fast"], help="other models for the comparison")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--runs", type=int, default=3, help="of each program in the comparison")
     parser.add_argument("--no-seisbench", action="store_true")

@@ -1,14 +1,15 @@
-"""Choose unet-quiet's thresholds, or another candidate's, and say whether it beats unet-v1 on dev.
+"""Choose the default picker's thresholds, or another candidate's, and say whether it beats unet-v1 on dev.
 
 Usage: python scripts/models/sweep_threshold.py BUILT [MODEL]
 
 BUILT is what build_corpus.py wrote; only the dev splits of its train/ are read. The merit of a picker is the mean of
 five scores: on all of dev and on vietnam's regional dev records, each with three components and with the vertical
 alone, and on dev made faint by added noise. Dev's noise records are also played faster and slower, and with their
-vertical alone, to make more of them. The choice is the pair of thresholds of most merit that makes at most 40 % of
-unet-v1's false picks there. Halving them is the aim, and the rest is a margin, since dev's noise is more like the
-training noise than a user's is. The model beats unet-v1 if it then has more merit, and has lost no more than
-0.005 on dev as recorded.
+vertical alone, to make more of them. A pair of thresholds may make 30 % of unet-v1's false picks there. Halving them is
+the aim, and the rest is a margin, since dev's noise is scant, and more like the training noise than a user's is. Of the pairs that
+come within 0.01 of the most merit, the one with the lowest P threshold is chosen, because no score sees the small
+earthquakes that have no label. The model beats unet-v1 if it then has more merit, and has lost no more than 0.005 on
+dev as recorded.
 """
 
 import argparse
@@ -30,8 +31,10 @@ from picknet.picking.models import load_picker
 from picknet.picking.picker import Picker
 
 EARLIER = "unet-v1"
-SHARE_OF_FALSE_PICKS = 0.4
-THRESHOLDS = np.arange(0.2, 0.81, 0.05).round(2)
+SHARE_OF_FALSE_PICKS = 0.3
+# Less than the chance in a merit.
+MERIT_WITHIN = 0.01
+THRESHOLDS = np.arange(0.15, 0.81, 0.05).round(2)
 SPEEDS = (0.7, 1.0, 1.4)
 SCORES = ["dev", "dev_vertical", "dev_faint", "regional", "regional_vertical"]
 
@@ -89,7 +92,8 @@ def pairs(parts: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("built", type=Path)
-    parser.add_argument("model", nargs="?", default="unet-quiet")
+    parser.add_argument("model", nargs="?", default="unet")
+    parser.add_argument("--share", type=float, default=SHARE_OF_FALSE_PICKS, help="of unet-v1's false picks")
     arguments = parser.parse_args()
     labelled = [path for path in sorted((arguments.built / "train").iterdir()) if not path.name.startswith("noise")]
     references = [build_reference(labelled, "dev"), regional_reference(arguments.built, "dev")]
@@ -99,10 +103,12 @@ def main() -> None:
     parts = sweep(load_picker(arguments.model), references, noise)
     print(parts.round(3).to_string())
     options = pairs(parts)
-    quiet = options[options["false_per_hour"] <= SHARE_OF_FALSE_PICKS * before["false_per_hour"]]
+    quiet = options[options["false_per_hour"] <= arguments.share * before["false_per_hour"]]
     if quiet.empty:
         raise SystemExit("No pair of thresholds is quiet enough.")
-    p, s = quiet["merit"].idxmax()
+    good = quiet["merit"][quiet["merit"] >= quiet["merit"].max() - MERIT_WITHIN]
+    p = good.index.get_level_values(0).min()
+    s = good[p].idxmax()
     after = quiet.loc[p, s]
     print(pd.DataFrame({EARLIER: before, arguments.model: after}).T.round(3).to_string())
     is_better = after["merit"] > before["merit"] and after["dev"] >= before["dev"] - 0.005

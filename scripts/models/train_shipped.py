@@ -3,11 +3,13 @@
 Usage: python scripts/models/train_shipped.py BUILT RUNS [NAME...]
 
 BUILT is what build_corpus.py wrote; only its train/ is read. Runs are kept in RUNS, so the script can be stopped and
-started again. unet-quiet starts from the unet that is in models/.
+started again. Starting models and teachers are those in models/, except unet-teacher, which is trained first and is not
+shipped. unet-v1 repeats old results, so it is trained anew only if it is named.
 The model cards are not rewritten: take their figures from score_models.py.
 """
 
 import argparse
+import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -21,15 +23,18 @@ from picknet.training.train import train
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 RECIPES = {
-    "unet": "unet-corpus",
+    "unet": "unet-taught",
+    "unet-fast": "unet-fast",
     "unet-quiet": "unet-quiet",
     "mlp-pruned": "mlp-pruned",
     "mlp-3c-pruned": "mlp-3c-pruned",
+    "unet-v1": "unet-corpus",
 }
-STARTS_FROM = {"unet-quiet": "unet"}
-# The rest is the starting model's weights, which wins back some of what was lost on local earthquakes.
+STARTS_FROM = {"unet": "unet-v1", "unet-quiet": "unet-v1"}
+TEACHER = "unet-teacher"
+# Of unet-quiet. The rest is the starting model's weights, which wins back some of what was lost on local earthquakes.
 NEW_WEIGHTS_SHARE = 0.75
-NOT_IN_UNET = ("noise_2", "vietnam")
+NOT_IN_V1 = ("noise_2", "vietnam")
 # The perceptron sees 2 s of the vertical, so it learns from the sources that have sharp P labels on one.
 PERCEPTRON_SOURCES = (
     "ncedc",
@@ -50,8 +55,13 @@ def datasets_for(name: str, built: Path) -> list[Path]:
         return [built / "train" / source for source in (*PERCEPTRON_SOURCES[:-1], "vietnam", "noise", "noise_2")]
     if name == "mlp-pruned":
         return [built / "train" / source for source in PERCEPTRON_SOURCES]
-    left_out = NOT_IN_UNET if name == "unet" else ()
+    left_out = NOT_IN_V1 if name == "unet-v1" else ()
     return sorted(source for source in (built / "train").iterdir() if source.name not in left_out)
+
+
+def trained(name: str, recipe: str, built: Path, runs: Path) -> Run:
+    out, start = runs / name, STARTS_FROM.get(name)
+    return train(datasets_for(name, built), None, out, recipe=recipe, start_from=start, resume=out.exists())
 
 
 def blend(run: Run, start: Run, datasets: list[Path], folder: Path) -> Run:
@@ -77,14 +87,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("built", type=Path)
     parser.add_argument("runs", type=Path)
-    parser.add_argument("names", nargs="*", default=list(RECIPES), help=", ".join(RECIPES))
+    usual = [name for name in RECIPES if name != "unet-v1"]
+    parser.add_argument("names", nargs="*", default=usual, help=", ".join(RECIPES))
     arguments = parser.parse_args()
+    built, runs = arguments.built.resolve(), arguments.runs.resolve()
+    runs.mkdir(parents=True, exist_ok=True)
+    # A recipe names the teacher's run by its folder here.
+    os.chdir(runs)
     for name in arguments.names:
-        out = arguments.runs / name
-        datasets = datasets_for(name, arguments.built)
-        run = train(datasets, None, out, recipe=RECIPES[name], start_from=STARTS_FROM.get(name), resume=out.exists())
-        if name in STARTS_FROM:
-            run = blend(run, open_run(STARTS_FROM[name]), datasets, arguments.runs / f"{name}-blended")
+        if name == "unet":
+            trained(TEACHER, TEACHER, built, runs)
+        run = trained(name, RECIPES[name], built, runs)
+        if name == "unet-quiet":
+            run = blend(run, open_run(STARTS_FROM[name]), datasets_for(name, built), runs / f"{name}-blended")
         ship(run, MODELS / name)
         print(summary(run))
 
