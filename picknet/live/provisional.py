@@ -26,7 +26,7 @@ _BACKGROUND_S = 10.0
 # A channel that is no further behind the others than this is waited for, unless packets are longer than this.
 _LONGEST_LAG_S = 1.1
 # What a pick needs, as multiples of the odds of the picker's own threshold.
-_DUE_ODDS, _SURE_ODDS = 0.7, 10.0
+_DUE_ODDS, _SURE_ODDS = 0.5, 4.0
 _REMEMBERED = 256
 # The sieve sees so many samples before and after an onset, and asks for this part of the odds that a pick needs.
 _SIEVE_CONTEXT, _SIEVE_SLACK = (1200, 300), 0.25
