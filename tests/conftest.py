@@ -32,6 +32,11 @@ def corpus():
 
 
 @pytest.fixture(scope="session")
+def cases():
+    return _reference_data("cases")
+
+
+@pytest.fixture(scope="session")
 def locations():
     return _reference_data("locations")
 

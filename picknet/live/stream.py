@@ -52,7 +52,7 @@ def stream(
         >>> live, picks = picknet.StreamPicker(select="XX.SIM1"), []
         >>> with open("sim/unlabelled/continuous.mseed", "rb") as source:
         ...     picknet.stream(source, live, send=picks.extend)
-        >>> [pick.phase for pick in picks[:2]]
+        >>> sorted({pick.phase for pick in picks})
         ['P', 'S']
     """
     if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):

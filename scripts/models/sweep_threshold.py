@@ -94,6 +94,7 @@ def main() -> None:
     parser.add_argument("built", type=Path)
     parser.add_argument("model", nargs="?", default="unet")
     parser.add_argument("--share", type=float, default=SHARE_OF_FALSE_PICKS, help="of unet-v1's false picks")
+    parser.add_argument("--within", type=float, default=MERIT_WITHIN, help="of the most merit")
     arguments = parser.parse_args()
     labelled = [path for path in sorted((arguments.built / "train").iterdir()) if not path.name.startswith("noise")]
     references = [build_reference(labelled, "dev"), regional_reference(arguments.built, "dev")]
@@ -106,7 +107,7 @@ def main() -> None:
     quiet = options[options["false_per_hour"] <= arguments.share * before["false_per_hour"]]
     if quiet.empty:
         raise SystemExit("No pair of thresholds is quiet enough.")
-    good = quiet["merit"][quiet["merit"] >= quiet["merit"].max() - MERIT_WITHIN]
+    good = quiet["merit"][quiet["merit"] >= quiet["merit"].max() - arguments.within]
     p = good.index.get_level_values(0).min()
     s = good[p].idxmax()
     after = quiet.loc[p, s]
