@@ -102,6 +102,7 @@ def main() -> None:
     parser.add_argument("--within", type=float, nargs=2, default=(2, 5), metavar=("S", "KM"))
     parser.add_argument("--max-rms", type=float, help="count only the listed events whose rms_s is within this")
     parser.add_argument("--model", help="the picker; default: the best shipped")
+    parser.add_argument("--threshold", type=float, help="for P and S; default: the picker's own")
     parser.add_argument("--shifted-copy", action="store_true", help="also associate with a shifted copy appended")
     parser.add_argument("--tenth", action="store_true", help="also time a tenth of the picks")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="also run another release on the same picks")
@@ -109,8 +110,9 @@ def main() -> None:
     arguments = parser.parse_args()
 
     waveforms = arguments.folder / "waveforms"
+    thresholds = dict.fromkeys("PS", arguments.threshold) if arguments.threshold else None
     picks = (
-        pick(waveforms, arguments.model, workers=1)
+        pick(waveforms, arguments.model, thresholds=thresholds, workers=1)
         if waveforms.is_dir()
         else read_picks(arguments.folder / "picks.csv")
     )
