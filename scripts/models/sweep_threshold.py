@@ -6,10 +6,10 @@ BUILT is what build_corpus.py wrote; only the dev splits of its train/ are read.
 five scores: on all of dev and on vietnam's regional dev records, each with three components and with the vertical
 alone, and on dev made faint by added noise. Dev's noise records are also played faster and slower, and with their
 vertical alone, to make more of them. A pair of thresholds may make 30 % of unet-v1's false picks there. Halving them is
-the aim, and the rest is a margin, since dev's noise is scant, and more like the training noise than a user's is. Of the pairs that
-come within 0.01 of the most merit, the one with the lowest P threshold is chosen, because no score sees the small
-earthquakes that have no label. The model beats unet-v1 if it then has more merit, and has lost no more than 0.005 on
-dev as recorded.
+the aim, and the rest is a margin, since dev's noise is scant, and more like the training noise than a user's is. Of the
+pairs that come within 0.01 of the most merit, the one with the lowest P threshold is chosen, because no score sees the
+small earthquakes that have no label. The model beats unet-v1 if it then has more merit, and has lost no more than 0.005
+on dev as recorded.
 """
 
 import argparse
