@@ -1,7 +1,7 @@
 """Learn probability curves from augmented excerpts of long records: the U-Net's rule."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -113,7 +113,7 @@ class _Reused(data.Dataset):
 
 
 class CurveLearner(Learner):
-    settings_type = CurveSettings
+    settings_type: ClassVar[type[Settings]] = CurveSettings
     settings: CurveSettings
     width_s: Tensor
 
