@@ -16,7 +16,7 @@ from picknet.training.examples.excerpts import Arrivals, Excerpt, ExcerptSource
 Share = Annotated[float, Field(ge=0, le=1)]
 FAR_S = 100.0
 # Weights of the loss away from labelled earthquakes, where an unlabelled one may lie.
-DOUBTFUL, VERY_DOUBTFUL = 0.6, 0.03
+_DOUBTFUL, VERY_DOUBTFUL = 0.6, 0.03
 _LONGEST_S_MINUS_P_S = 60.0
 
 
@@ -122,6 +122,7 @@ class _Maker:
             self._prolong(excerpt)
         if self.happens(self.shares.scattered):
             excerpt.data = augment.scatter(excerpt.data, self.rng, self.rate_hz)
+        # At 0 nothing is drawn, so that a recipe without this change keeps its random numbers.
         if self.shares.polarised and self.happens(self.shares.polarised):
             self._polarise(excerpt)
         if self.happens(self.shares.overlapped):
@@ -294,7 +295,7 @@ def targets(excerpt: Excerpt, layout: ScanLayout) -> tuple[np.ndarray, np.ndarra
     step = layout.output_step_samples
     time_s = np.arange(0, len(excerpt.has_data), step, dtype=np.float32) / np.float32(layout.rate_hz)
     offset_s = np.full((2, len(time_s)), FAR_S, dtype=np.float32)
-    doubt = VERY_DOUBTFUL if excerpt.incomplete else DOUBTFUL
+    doubt = VERY_DOUBTFUL if excerpt.incomplete else _DOUBTFUL
     weight = np.full_like(offset_s, doubt if excerpt.events else 1.0)
     stage = np.zeros_like(offset_s)
     unlabelled = np.zeros(offset_s.shape, dtype=bool)
