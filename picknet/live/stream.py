@@ -52,7 +52,7 @@ def stream(
         >>> live, picks = picknet.StreamPicker(select="XX.SIM1"), []
         >>> with open("sim/unlabelled/continuous.mseed", "rb") as source:
         ...     picknet.stream(source, live, send=picks.extend)
-        >>> sorted({pick.phase for pick in picks})
+        >>> [pick.phase for pick in picks if pick.probability > 0.5][:2]
         ['P', 'S']
     """
     if isinstance(source, str) and source != "-" and not source.startswith(SCHEME):
